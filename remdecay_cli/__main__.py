@@ -1,0 +1,3 @@
+from remdecay_cli.cli import main
+
+main()

@@ -1,0 +1,1 @@
+"""Model weights, posterior draws and their summaries."""

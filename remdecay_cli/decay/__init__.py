@@ -1,0 +1,1 @@
+"""Continuous decay shapes, their fit and their simulation."""

@@ -1,0 +1,34 @@
+"""The failures that reach the user as a message instead of a traceback, and wording they share."""
+
+import difflib
+from collections.abc import Iterable, Sequence
+
+
+class RunError(Exception):
+    """The work could not be done, although the config and the input are sound."""
+
+    exit_code = 1
+
+
+class InputError(RunError):
+    """The config or an input file is at fault. The message names the place and the remedy."""
+
+    exit_code = 2
+
+
+def suggestion(wrong: str, known: Iterable[str]) -> str:
+    """A sentence offering the nearest known name, or else the choices."""
+    names = {name.casefold(): name for name in known}
+    nearest = difflib.get_close_matches(wrong.casefold(), names, n=1)
+    if nearest:
+        return f"Did you mean '{names[nearest[0]]}'?"
+    return f"The choices are {first_few(list(names.values()), 20)}."
+
+
+def first_few(items: Sequence[object], most: int = 5) -> str:
+    shown = ", ".join(str(item)[:60] for item in items[:most])
+    return shown if len(items) <= most else f"{shown} and {len(items) - most:,} more"
+
+
+def counted(number: int, noun: str) -> str:
+    return f"{number:,} {noun}{'' if number == 1 else 's'}"

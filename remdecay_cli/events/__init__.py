@@ -1,0 +1,1 @@
+"""From files to an event history, its risk set and its covariates."""

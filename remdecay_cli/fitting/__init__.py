@@ -1,0 +1,1 @@
+"""Likelihoods on spells, their maximisation, WAIC and goodness of fit."""

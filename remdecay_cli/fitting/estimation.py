@@ -1,0 +1,104 @@
+"""Estimate one stepwise model, or say which term and step prevent it."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from remdecay_cli.arrays import Floats
+from remdecay_cli.fitting import newton
+from remdecay_cli.fitting.likelihood import Evaluation, Likelihood
+from remdecay_cli.statistics.spells import Column
+
+# A standard error this large, on the scale of the log rate, means that the estimate is running away.
+_RUNAWAY = 1e3
+
+
+class Unfittable(Exception):
+    """Its text is the model's status."""
+
+    def __init__(self, reason: str, columns: Sequence[Column] = ()) -> None:
+        super().__init__(f"{reason}: {', '.join(map(str, columns))}" if columns else reason)
+
+
+class Estimate(NamedTuple):
+    coefficients: Floats
+    covariance: Floats
+    loglik: float
+    expected: Floats
+
+
+def prior_precision(columns: Sequence[Column], prior_sd: float | None) -> Floats:
+    return np.array([prior_sd**-2 if prior_sd and column.step else 0.0 for column in columns])
+
+
+def estimate(likelihood: Likelihood, prior_sd: float | None = None, start: Floats | None = None) -> Estimate:
+    precision = prior_precision(likelihood.columns, prior_sd)
+    identity = np.eye(likelihood.spells.size)
+
+    def objective(coefficients: Floats, exact: bool) -> Evaluation:
+        loglik, score, information, expected = likelihood.evaluate(coefficients, identity if exact else None)
+        pull = precision * coefficients
+        curvature = None if information is None else information + np.diag(precision)
+        return Evaluation(loglik - float(pull @ coefficients) / 2, score - pull, curvature, expected)
+
+    observed = likelihood.observed
+    # Where the model holds, the events' own outer product has the information as its mean.
+    outer = observed.T @ observed
+    size = np.sqrt(np.diag(outer) / likelihood.events)
+    unseen = (size < 1e-10) & (precision == 0)
+    if unseen.any() and (failure := _unseen(likelihood, np.flatnonzero(unseen).tolist())):
+        raise failure
+    if likelihood.ordinal:
+        outer -= np.outer(likelihood.observed_sum, likelihood.observed_sum) / likelihood.events
+    best = newton.maximise(objective, *_safe_start(likelihood, objective, start), outer + np.diag(precision))
+    if best is None:
+        raise _diagnose(likelihood, objective)
+    runaway = (np.sqrt(np.diag(best.covariance)) * np.where(size < 1e-10, 1, size) > _RUNAWAY) & (precision == 0)
+    if runaway.any():
+        raise Unfittable("estimate runs to infinity", [likelihood.columns[j] for j in np.flatnonzero(runaway)])
+    loglik = best.value + float(precision @ best.coefficients**2) / 2
+    return Estimate(best.coefficients, best.covariance, loglik, best.expected)
+
+
+def _safe_start(likelihood: Likelihood, objective: newton.Objective, start: Floats | None) -> tuple[Floats, Evaluation]:
+    """Pull the start towards the constant rate until it no longer expects far too many events."""
+    null = likelihood.null()
+    if start is not None:
+        for share in (1, 0.8, 0.6, 0.4, 0.2):
+            trial = null + share * (start - null)
+            there = objective(trial, False)
+            if np.isfinite(there.loglik) and there.expected.sum() < 2 * likelihood.events:
+                return trial, there
+    return null, objective(null, False)
+
+
+def _unseen(likelihood: Likelihood, unseen: list[int]) -> Unfittable | None:
+    """Columns that are zero at every event are either zero throughout, or have no finite estimate."""
+    at_null = likelihood.evaluate(likelihood.null(), np.eye(likelihood.spells.size))
+    assert at_null.information is not None
+    spread = np.diag(at_null.information)
+    if empty := [likelihood.columns[j] for j in unseen if abs(spread[j]) < 1e-9]:
+        return Unfittable("empty", empty)
+    # A covariate with values of both signs can still have a finite estimate.
+    if counts := [likelihood.columns[j] for j in unseen if likelihood.columns[j].step]:
+        return Unfittable("no event observed", counts)
+    return None
+
+
+def _diagnose(likelihood: Likelihood, objective: newton.Objective) -> Unfittable:
+    at_null = objective(likelihood.null(), True)
+    assert at_null.information is not None
+    if involved := _dependent(at_null.information):
+        return Unfittable("collinear", [likelihood.columns[j] for j in involved])
+    if involved := _dependent(likelihood.observed.T @ likelihood.observed):
+        return Unfittable("estimate runs to infinity", [likelihood.columns[j] for j in involved])
+    return Unfittable("did not converge")
+
+
+def _dependent(matrix: Floats) -> list[int]:
+    diagonal = np.diag(matrix)
+    if (flat := ~(diagonal > 1e-9)).any():
+        return [int(j) for j in np.flatnonzero(flat)]
+    values, vectors = np.linalg.eigh(matrix / np.sqrt(np.outer(diagonal, diagonal)))
+    return [int(j) for j in np.flatnonzero((vectors[:, values < 1e-9] ** 2).sum(axis=1) > 1e-4)]

@@ -1,0 +1,104 @@
+"""The log-likelihood of a stepwise model: a Poisson process on spells, or the order of the events alone."""
+
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from remdecay_cli.arrays import Floats
+from remdecay_cli.fitting import integrals
+from remdecay_cli.fitting.integrals import LogRate
+from remdecay_cli.statistics.replay import Replay
+from remdecay_cli.statistics.spells import Spells
+
+
+class Evaluation(NamedTuple):
+    loglik: float
+    score: Floats
+    information: Floats | None
+    expected: Floats  # events of each dyad, in the order of the blocks
+
+
+class Likelihood:
+    """Coefficients are those of the baseline (none under `ordinal`), and then those of the dyads' columns."""
+
+    def __init__(self, spells: Spells) -> None:
+        self.spells = spells
+        self.timeline = spells.engine.timeline
+        self.ordinal = spells.engine.likelihood == "ordinal"
+        self.columns = spells.engine.all_columns(len(spells.bounds))
+        self.lead = self.timeline.baseline.shape[1]
+        self.events = len(self.timeline.event_point)
+
+    @cached_property
+    def observed(self) -> Floats:
+        """A row of statistics for each modelled event."""
+        rows = np.empty((self.events, len(self.columns)))
+        rows[:, : self.lead] = self.timeline.baseline[self.timeline.event_cell]
+        for block, changes in self.spells:
+            rows[block.events, self.lead :] = Replay(self.spells, block, changes).at_events()
+        return rows
+
+    @cached_property
+    def observed_sum(self) -> Floats:
+        total: Floats = self.observed.sum(axis=0)
+        return total
+
+    @cached_property
+    def cell_events(self) -> Floats:
+        return np.bincount(self.timeline.event_cell, minlength=len(self.timeline.end)).astype(np.float64)
+
+    def null(self) -> Floats:
+        """The best coefficients with a constant rate."""
+        coefficients = np.zeros(len(self.columns))
+        if not self.ordinal:
+            coefficients[0] = np.log(self.events / (self.timeline.clock[-1] * self.spells.engine.dyads))
+        return coefficients
+
+    def log_rate(self, coefficients: Floats) -> LogRate:
+        """The dyads' part of the log rate. Under `ordinal` the level cancels, and only keeps it in range."""
+        level = -self.observed_sum @ coefficients / self.events if self.ordinal else coefficients[0]
+        return LogRate(float(level), coefficients[self.lead :])
+
+    def pace(self, coefficients: Floats) -> Floats:
+        """The factor that the calendar terms put on each cell's rates."""
+        return np.exp(self.timeline.baseline[:, 1:] @ coefficients[1 : self.lead])
+
+    def evaluate(self, coefficients: Floats, basis: Floats | None = None) -> Evaluation:
+        """With a `basis` of directions in the dyads' columns, also the information in the baseline and those."""
+        with np.errstate(all="ignore"):  # a trial step may overflow, and is then rejected
+            return self._ordinal(coefficients, basis) if self.ordinal else self._timed(coefficients, basis)
+
+    def _timed(self, coefficients: Floats, basis: Floats | None) -> Evaluation:
+        log_rate = self.log_rate(coefficients)
+        if self.lead == 1:  # without calendar terms, the whole window serves as one cell
+            sums = integrals.moments(self.spells, log_rate, basis)
+            baseline, expected = np.ones((1, 1)), sums.by_dyad.sum(keepdims=True)
+            first = None if basis is None else sums.first[None, :] @ basis
+        else:
+            pace = self.pace(coefficients)
+            sums = integrals.moments(self.spells, log_rate, basis, pace)
+            cells = integrals.totals(self.spells, log_rate, basis)
+            baseline, expected, first = self.timeline.baseline, pace * cells.rate, pace[:, None] * cells.first
+        information = None
+        if sums.second is not None and first is not None:
+            mixed = baseline.T @ first
+            information = np.block([[baseline.T @ (expected[:, None] * baseline), mixed], [mixed.T, sums.second]])
+        score = self.observed_sum - np.concatenate([expected @ baseline, sums.first])
+        return Evaluation(float(self.observed_sum @ coefficients - expected.sum()), score, information, sums.by_dyad)
+
+    def _ordinal(self, coefficients: Floats, basis: Floats | None) -> Evaluation:
+        log_rate, points = self.log_rate(coefficients), self.timeline.point_cell
+        cells = integrals.totals(self.spells, log_rate, basis)
+        events, total = self.cell_events[points], cells.rate[points]
+        pace = np.zeros(len(cells.rate))
+        pace[points] = events / total  # Breslow's baseline
+        sums = integrals.moments(self.spells, log_rate, basis, pace)
+        loglik = float(-events @ np.log(total))
+        if not abs(sums.by_dyad.sum() - self.events) < 1e-7 * self.events:  # the rates span too many digits
+            loglik = -np.inf
+        information = None
+        if sums.second is not None:
+            mean = cells.first[points] / total[:, None]
+            information = sums.second - mean.T @ (events[:, None] * mean)
+        return Evaluation(loglik, self.observed_sum - sums.first, information, sums.by_dyad)

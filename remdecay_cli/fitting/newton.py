@@ -1,0 +1,76 @@
+"""Newton's method with step-halving. BFGS updates stand in for the information while they make progress."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from remdecay_cli.arrays import Floats
+from remdecay_cli.fitting.likelihood import Evaluation
+
+# The squared distance to the maximum, in standard errors, at which one last step finishes the fit.
+_TOLERANCE = 1e-8
+_ITERATIONS = 150
+_HALVINGS = 40
+_SINGULAR = 1e-11
+
+Objective = Callable[[Floats, bool], Evaluation]
+
+
+class Maximum(NamedTuple):
+    coefficients: Floats
+    covariance: Floats
+    value: float
+    expected: Floats
+
+
+def invert(information: Floats) -> Floats | None:
+    """The inverse, or None if the matrix is singular once its columns are on one scale."""
+    diagonal = np.diag(information)
+    if not (np.isfinite(information).all() and (diagonal > 0).all()):
+        return None
+    scale = np.outer(diagonal**-0.5, diagonal**-0.5)
+    values, vectors = np.linalg.eigh(information * scale)
+    if len(values) and values[0] < _SINGULAR:
+        return None
+    inverse: Floats = (vectors / values) @ vectors.T * scale
+    return (inverse + inverse.T) / 2
+
+
+def maximise(objective: Objective, start: Floats, at_start: Evaluation, guess: Floats) -> Maximum | None:
+    """Climb a concave function from `start`, with `guess` as the first stand-in for the information."""
+    coefficients, here, inverse = start, at_start, invert(guess)
+    previous = np.inf
+    for _ in range(_ITERATIONS):
+        if inverse is None and here.information is None:
+            here = objective(coefficients, True)
+        if here.information is not None:
+            inverse = invert(here.information)
+        if inverse is None:
+            return None
+        step = inverse @ here.score
+        distance = float(here.score @ step)
+        if here.information is not None and distance < _TOLERANCE:
+            return Maximum(coefficients + step, inverse, here.loglik + distance / 2, here.expected)
+        progress = distance / previous if previous > 0 else 1.0
+        # The information is worth its cost when progress is slow, and is needed once the end is near.
+        exact = progress > 0.3 or distance * max(progress, 1e-3) < _TOLERANCE
+        for halving in range(_HALVINGS):
+            there = objective(coefficients + step, exact and halving == 0)
+            if there.loglik >= here.loglik - 1e-11 * abs(here.loglik) and np.isfinite(there.score).all():
+                break
+            step = step / 2
+        else:
+            return None
+        inverse = _bfgs(inverse, step, here.score - there.score) if halving == 0 else None
+        coefficients, here, previous = coefficients + step, there, distance
+    return None
+
+
+def _bfgs(inverse: Floats, step: Floats, fall: Floats) -> Floats | None:
+    curvature = step @ fall
+    if not curvature > 0:
+        return None
+    turn = np.eye(len(step)) - np.outer(step, fall) / curvature
+    updated: Floats = turn @ inverse @ turn.T + np.outer(step, step) / curvature
+    return updated

@@ -1,0 +1,1 @@
+"""Summaries and figures in, one HTML page out."""

@@ -1,0 +1,147 @@
+"""Sort a study's traces once, into blocks of dyads that are small enough to sweep in memory.
+
+Traces with the same term, target and anchor form a group, and cross every bound together. A target is a
+dyad of the block, or an actor in the role of sender or receiver, which fans out to that actor's dyads.
+"""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from remdecay_cli import limits
+from remdecay_cli.arrays import Floats, Ints
+from remdecay_cli.statistics.catalogue import ANYONE
+from remdecay_cli.statistics.study import Study, Term, Traces
+
+POOL = -1  # the code of the one stand-in for all dyads that no trace or event ever touches
+BLOCK_TRACES = 1_500_000
+BLOCK_DYADS = 65_536
+
+
+class Groups(NamedTuple):
+    """Groups that age, in order of anchor, and then those that do not."""
+
+    target: Ints
+    term: Ints
+    anchor: Floats  # the distinct anchors of the groups that age
+    first: Ints  # the first group of each anchor, and the end of the last
+
+
+class Onsets(NamedTuple):
+    """When each trace starts to count, in time order. An event sees all that started before it."""
+
+    time: Floats
+    group: Ints
+    weight: Floats
+
+
+@dataclass(frozen=True)
+class Block:
+    codes: Ints
+    log_size: Floats  # of the number of dyads that each entry stands for
+    groups: Groups
+    onsets: Onsets
+    fan_first: Ints  # for each target, where its dyads start in `fan_dyad`; empty without actor targets
+    fan_dyad: Ints
+    events: Ints  # the modelled events of these dyads, by number
+    event_dyad: Ints
+
+
+def make_blocks(study: Study) -> list[Block]:
+    risk, history = study.risk, study.history
+    event_codes = risk.code(history.sender, history.receiver)[history.modelled]
+    codes = _distinguished_dyads(study, event_codes)
+    targets = [_targets(study, codes, term.traces) for term in study.terms]
+    event_dyad = np.searchsorted(codes, event_codes)
+    blocks = []
+    for low, high in _split(study, codes, targets):
+        terms = [_within(term, target, low, high, len(codes)) for term, target in zip(study.terms, targets, strict=True)]
+        groups, onsets = _group(terms, history.tolerance)
+        log_size = np.zeros(high - low)
+        if codes[low] == POOL:
+            log_size[0] = np.log(risk.size - len(codes) + 1)
+        fans = _fans(study, codes[low:high], needed=bool((groups.target >= high - low).any()))
+        events = np.flatnonzero((event_dyad >= low) & (event_dyad < high))
+        blocks.append(Block(codes[low:high], log_size, groups, onsets, *fans, events, event_dyad[events] - low))
+    return blocks
+
+
+def _distinguished_dyads(study: Study, event_codes: Ints) -> Ints:
+    risk = study.risk
+    if any((term.traces.sender == ANYONE).any() or (term.traces.receiver == ANYONE).any() for term in study.terms):
+        require_listable(risk.size)
+        return risk.codes()
+    touched = [np.unique(risk.code(term.traces.sender, term.traces.receiver)) for term in study.terms]
+    codes = np.unique(np.concatenate([event_codes, *touched]))
+    return codes if len(codes) == risk.size else np.append(POOL, codes)
+
+
+def require_listable(dyads: int) -> None:
+    remedy = "Set risk_set.top or risk_set.dyads: observed, or leave out degree statistics and covariates."
+    limits.require("dyads to follow one by one", dyads, limits.LISTED_DYADS, remedy, bytes_each=80)
+
+
+def _targets(study: Study, codes: Ints, traces: Traces) -> Ints:
+    """Number the dyads, then the actors as senders, then the actors as receivers."""
+    target = np.searchsorted(codes, study.risk.code(traces.sender, traces.receiver)).astype(np.int32)
+    sending, receiving = traces.receiver == ANYONE, traces.sender == ANYONE
+    target[sending] = len(codes) + traces.sender[sending]
+    target[receiving] = len(codes) + len(study.history.actors) + traces.receiver[receiving]
+    return target
+
+
+def _split(study: Study, codes: Ints, targets: list[Ints]) -> list[tuple[int, int]]:
+    actors = len(study.history.actors)
+    traces = np.zeros(len(codes) + 2 * actors)
+    for target in targets:
+        traces += np.bincount(target, minlength=len(traces))
+    sender, receiver = study.risk.pair(codes)
+    # An actor's trace crosses every bound on its own, so it costs more than a two-path does.
+    fanned = traces[len(codes) + sender] + traces[len(codes) + actors + receiver]
+    load = np.maximum((traces[: len(codes)] + 2 * fanned) / BLOCK_TRACES, 1 / BLOCK_DYADS)
+    starts = np.flatnonzero(np.diff(np.floor(np.cumsum(load) - load), prepend=-1)).tolist()
+    return list(zip(starts, [*starts[1:], len(codes)], strict=True))
+
+
+def _within(term: Term, target: Ints, low: int, high: int, dyads: int) -> tuple[Term, Ints]:
+    kept = (target >= low) & ((target < high) | (target >= dyads))
+    target = target[kept].astype(np.int64)
+    return Term(term.name, term.role, term.traces.take(kept)), target - np.where(target < high, low, dyads - high + low)
+
+
+def _group(terms: list[tuple[Term, Ints]], tolerance: float) -> tuple[Groups, Onsets]:
+    anchors = np.unique(np.concatenate([[], *(term.traces.anchor for term, _ in terms if term.role == "memory")]))
+    span = max((int(target.max(initial=0)) for _, target in terms), default=0) + 1
+    per_anchor = span * max(len(terms), 1)
+    keys: list[Ints] = [np.zeros(0, np.int64)]
+    times: list[Floats] = [np.zeros(0)]
+    for number, (term, target) in enumerate(terms):
+        traces = term.traces
+        anchor = np.searchsorted(anchors, traces.anchor) if term.role == "memory" else len(anchors)
+        keys.append(anchor * per_anchor + number * span + target)
+        # The tolerance, not rounding, decides who sees a change at their own instant: an event does not
+        # see its simultaneous events, and does see a two-path's onset and a covariate's new value.
+        unseen = (traces.onset == 0) & (term.role in ("memory", "control"))
+        times.append(traces.anchor + traces.onset + np.where(unseen, tolerance, -tolerance))
+    distinct, group = np.unique(np.concatenate(keys), return_inverse=True)
+    first = np.searchsorted(distinct, np.arange(len(anchors) + 1) * per_anchor).astype(np.uint32)
+    term_of = (distinct % per_anchor // span).astype(np.uint16)
+    time = np.concatenate(times)
+    order = np.argsort(time, kind="stable")
+    weight = np.concatenate([[], *(term.traces.weight for term, _ in terms)])
+    return (
+        Groups((distinct % span).astype(np.uint32), term_of, np.append(anchors, np.inf), first),
+        Onsets(np.append(time[order], np.inf), group[order].astype(np.uint32), weight[order]),
+    )
+
+
+def _fans(study: Study, codes: Ints, needed: bool) -> tuple[Ints, Ints]:
+    if not needed:
+        return np.zeros(0, np.int64), np.zeros(0, np.uint32)
+    dyads, actors = np.arange(len(codes)), len(study.history.actors)
+    sender, receiver = study.risk.pair(codes)
+    target = np.concatenate([dyads, len(codes) + sender, len(codes) + actors + receiver])
+    order = np.argsort(target, kind="stable")
+    first = np.searchsorted(target[order], np.arange(len(codes) + 2 * actors + 1))
+    return first, np.tile(dyads, 3)[order].astype(np.uint32)

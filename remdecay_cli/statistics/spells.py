@@ -1,0 +1,129 @@
+"""A study made ready for sweeping, and its spells for one set of bounds."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from remdecay_cli.arrays import Floats, Ints
+from remdecay_cli.statistics import sweep
+from remdecay_cli.statistics.blocks import Block, make_blocks
+from remdecay_cli.statistics.study import Role, Study
+from remdecay_cli.statistics.sweep import Changes
+from remdecay_cli.statistics.timeline import Timeline, make_timeline
+
+# Spells beyond this many bytes are not kept, but swept again for each pass.
+KEPT_BYTES = 400_000_000
+
+
+class Column(NamedTuple):
+    """One coefficient of a model. Terms without memory have no step."""
+
+    term: str
+    step: int | None = None
+
+    def __str__(self) -> str:
+        return self.term if self.step is None else f"{self.term} step {self.step}"
+
+
+@dataclass(frozen=True)
+class Engine:
+    terms: tuple[tuple[str, Role], ...]
+    blocks: list[Block]
+    timeline: Timeline
+    tolerance: float
+    likelihood: str
+    scaling: str
+    dyads: int
+
+    @staticmethod
+    def prepare(study: Study, likelihood: str, scaling: str) -> "Engine":
+        timeline = make_timeline(study.history, study.periods, likelihood)
+        terms = tuple((term.name, term.role) for term in study.terms)
+        tolerance = study.history.tolerance
+        return Engine(terms, make_blocks(study), timeline, tolerance, likelihood, scaling, study.risk.size)
+
+    def columns(self, steps: int) -> list[Column]:
+        """The dyads' columns. A model's coefficients are the baseline's, and then these."""
+        return [
+            Column(name, step)
+            for name, role in self.terms
+            if role != "absence"
+            for step in (range(1, steps + 1) if role == "memory" else [None])
+        ]
+
+    def all_columns(self, steps: int) -> list[Column]:
+        return [*map(Column, self.timeline.baseline_names), *self.columns(steps)]
+
+
+class Spells:
+    """Iterates over the blocks and their changes.
+
+    Beyond the model's own columns, one counts a dyad's absent actors, and the last takes what is forgotten.
+    """
+
+    def __init__(self, engine: Engine, bounds: Sequence[float]) -> None:
+        self.engine = engine
+        self.bounds = np.asarray(bounds, dtype=np.float64)
+        self.size = len(engine.columns(len(bounds)))
+        self.width = self.size + 1
+        self._kept: list[Changes] = []
+        self._room = KEPT_BYTES
+        starts, column = [], 0
+        self._siblings = np.zeros((self.width, 2), np.int64)
+        following = np.full(self.width, self.width)
+        for _, role in engine.terms:
+            starts.append(self.size if role == "absence" else column)
+            stop = column + {"memory": len(bounds), "absence": 0}.get(role, 1)
+            if role in ("memory", "control"):
+                self._siblings[column:stop] = column, stop
+                following[column : stop - 1] = range(column + 1, stop)
+            column = stop
+        self._term_column = np.array([*starts, self.width])
+        self.gains: Ints = np.concatenate([np.arange(self.width), following])
+        self.loses: Ints = np.concatenate([np.full(self.width, self.width), np.arange(self.width)])
+
+    def __iter__(self) -> Iterator[tuple[Block, Changes]]:
+        for number, block in enumerate(self.engine.blocks):
+            if number < len(self._kept):
+                yield block, self._kept[number]
+                continue
+            changes = self._sweep(block)
+            size = sum(array.nbytes for array in changes)
+            if number == len(self._kept) and size <= self._room:
+                self._kept.append(changes)
+                self._room -= size
+            yield block, changes
+
+    def by_kind(self, by_column: Floats, absent: float = 0.0) -> Floats:
+        """What one unit of each kind of move adds to a sum over columns with these weights."""
+        padded = np.zeros((self.width + 1, *by_column.shape[1:]))
+        padded[: self.size], padded[self.size] = by_column, absent
+        return padded[self.gains] - padded[self.loses]
+
+    def by_column(self, by_kind: Floats) -> Floats:
+        """The transpose of `by_kind`."""
+        sums = np.zeros((self.width + 1, *by_kind.shape[1:]))
+        np.add.at(sums, self.gains, by_kind)
+        np.subtract.at(sums, self.loses, by_kind)
+        return sums[: self.size]
+
+    def _sweep(self, block: Block) -> Changes:
+        timeline = self.engine.timeline
+        cells = sweep.Cells(timeline.end, timeline.clock, timeline.speed, self.engine.tolerance)
+        capacity = len(block.onsets.time) + len(block.groups.term) * (len(self.bounds) + 1)
+        out = sweep.allocate(capacity, len(timeline.end), self.width)
+        changes = sweep.trim(out, *sweep.sweep(block.groups, block.onsets, cells, self.bounds, self._term_column, out))
+        if len(block.fan_dyad):
+            changes = sweep.fan_out(changes, block.fan_first, block.fan_dyad)
+        return self._saturate(block, changes) if self.engine.scaling == "saturating" else changes
+
+    def _saturate(self, block: Block, counts: Changes) -> Changes:
+        capacity = len(counts.dyad) * min(len(self.bounds), 5)
+        while True:
+            out = sweep.allocate(capacity, len(counts.first) - 1, self.width)
+            count, moves = sweep.saturate(counts, len(block.codes), self._siblings, out)
+            if count <= capacity:
+                return sweep.trim(out, count, moves)
+            capacity = count

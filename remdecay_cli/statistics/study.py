@@ -1,0 +1,61 @@
+"""Everything that a fit needs and that does not depend on the bounds."""
+
+from dataclasses import dataclass, fields
+from typing import Literal
+
+import numpy as np
+
+from remdecay_cli.arrays import Bools, Floats, Ints
+from remdecay_cli.events.history import EventHistory, Periods, RiskSet
+
+# memory: a statistic with a coefficient per step. control: a statistic over the whole history.
+# covariate: changes of an outside value. absence: +1 when an actor leaves the risk set, -1 on entering.
+Role = Literal["memory", "control", "covariate", "absence"]
+
+
+@dataclass(frozen=True)
+class Traces:
+    """Pieces of remembered history. Each adds `weight` to a dyad's statistic from the age `onset` on."""
+
+    sender: Ints
+    receiver: Ints
+    anchor: Floats
+    onset: Floats
+    weight: Floats
+
+    def __len__(self) -> int:
+        return len(self.anchor)
+
+    def columns(self) -> dict[str, np.ndarray]:
+        return {field.name: getattr(self, field.name) for field in fields(self)}
+
+    def take(self, rows: Bools | Ints) -> "Traces":
+        return Traces(**{name: column[rows] for name, column in self.columns().items()})
+
+    @staticmethod
+    def immediate(sender: Ints, receiver: Ints, anchor: Floats, weight: Floats) -> "Traces":
+        return Traces(sender.astype(np.int32), receiver.astype(np.int32), anchor, np.zeros(len(anchor)), weight)
+
+    @staticmethod
+    def join(parts: list["Traces"]) -> "Traces":
+        if len(parts) == 1:
+            return parts[0]
+        names = parts[0].columns()
+        return Traces(**{name: np.concatenate([getattr(part, name) for part in parts]) for name in names})
+
+
+@dataclass(frozen=True)
+class Term:
+    name: str
+    role: Role
+    traces: Traces
+    statistic: str | None = None
+    event_type: str | None = None
+
+
+@dataclass(frozen=True)
+class Study:
+    history: EventHistory
+    risk: RiskSet
+    periods: Periods
+    terms: tuple[Term, ...]

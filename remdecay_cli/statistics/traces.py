@@ -1,0 +1,123 @@
+"""Turn events into the traces of a statistic."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from remdecay_cli import limits
+from remdecay_cli.arrays import Floats, Ints
+from remdecay_cli.events.history import EventHistory, RiskSet
+from remdecay_cli.statistics.catalogue import ANYONE, STATISTICS, Closure, FirstOrder, term_name
+from remdecay_cli.statistics.study import Role, Term, Traces
+
+_PEAK_BYTES_PER_TRACE = 130
+
+
+@dataclass(frozen=True)
+class Request:
+    """A statistic to trace up to the age `horizon`, for all remembered events or those of one type."""
+
+    statistic: str
+    horizon: float
+    role: Role = "memory"
+    event_type: str | None = None
+
+
+class _Legs(NamedTuple):
+    time: Floats
+    broker: Ints
+    other: Ints
+    weight: Floats
+
+
+class _Pairing(NamedTuple):
+    """Each later leg pairs with `count` earlier legs, from number `first` on."""
+
+    earlier: _Legs
+    later: _Legs
+    first: Ints
+    count: Ints
+
+
+def count_traces(history: EventHistory, request: Request) -> int:
+    """An upper bound on the number of traces, found without building them."""
+    statistic = STATISTICS[request.statistic]
+    if isinstance(statistic, FirstOrder):
+        return len(statistic.targets) * len(_anchors(history, request))
+    return int(_pair_legs(history, statistic, request).count.sum()) * (statistic.forward + statistic.backward)
+
+
+def trace_terms(history: EventHistory, risk: RiskSet, requests: list[Request]) -> list[Term]:
+    limits.require(
+        "traces (remembered events and two-paths)",
+        sum(count_traces(history, request) for request in requests),
+        limits.TRACES,
+        "Lower intervals.max_lag, leave closures out of model.statistics and model.controls, "
+        "or keep fewer actors with risk_set.top.",
+        _PEAK_BYTES_PER_TRACE,
+    )
+    return [_trace(history, risk, request) for request in requests]
+
+
+def _trace(history: EventHistory, risk: RiskSet, request: Request) -> Term:
+    statistic = STATISTICS[request.statistic]
+    if isinstance(statistic, FirstOrder):
+        traces = _first_order(history, statistic, _anchors(history, request))
+    else:
+        traces = _two_paths(history, statistic, request)
+    of_actor = (traces.sender == ANYONE) | (traces.receiver == ANYONE)
+    traces = traces.take(of_actor | risk.contains(traces.sender, traces.receiver))
+    name = term_name(request.statistic, request.event_type)
+    if request.role == "control":
+        name = f"control_{name}"
+    return Term(name, request.role, traces, request.statistic, request.event_type)
+
+
+def _anchors(history: EventHistory, request: Request) -> Ints:
+    if request.event_type is None:
+        return np.arange(len(history.time))
+    return np.flatnonzero(history.type == history.types.index(request.event_type))
+
+
+def _first_order(history: EventHistory, statistic: FirstOrder, events: Ints) -> Traces:
+    ends = (history.sender[events], history.receiver[events], np.full(len(events), ANYONE))
+    time, weight = history.time[events], history.weight[events]
+    return Traces.join([Traces.immediate(ends[i], ends[j], time, weight) for i, j in statistic.targets])
+
+
+def _legs(history: EventHistory, events: Ints, broker_end: int) -> _Legs:
+    ends = np.stack([history.sender[events], history.receiver[events]]).astype(np.int32)
+    if not history.directed:  # either end may be the broker
+        ends, events = np.hstack([ends, ends[::-1]]), np.tile(events, 2)
+    return _Legs(history.time[events], ends[broker_end], ends[1 - broker_end], history.weight[events])
+
+
+def _pair_legs(history: EventHistory, closure: Closure, request: Request) -> _Pairing:
+    later = _legs(history, _anchors(history, request), closure.later_broker)
+    earlier = _legs(history, np.arange(len(history.time)), closure.earlier_broker)
+    order = np.lexsort((earlier.time, earlier.broker))
+    earlier = _Legs(*(column[order] for column in earlier))
+    instants = np.unique(history.time)
+
+    def position(broker: Ints, time: Floats) -> Ints:
+        return broker.astype(np.int64) * (len(instants) + 1) + np.searchsorted(instants, time)
+
+    # A two-path counts once its later leg is as old as the gap, so wider gaps never count.
+    widest = np.minimum(request.horizon, history.end - later.time) + 2 * history.tolerance
+    positions = position(earlier.broker, earlier.time)
+    first = np.searchsorted(positions, position(later.broker, later.time - widest))
+    stop = np.searchsorted(positions, position(later.broker, later.time))
+    return _Pairing(earlier, later, first, np.maximum(stop - first, 0))
+
+
+def _two_paths(history: EventHistory, closure: Closure, request: Request) -> Traces:
+    earlier, later, first, count = _pair_legs(history, closure, request)
+    late = np.repeat(np.arange(len(count), dtype=np.int32), count)
+    early = np.arange(len(late)) + (first - (np.cumsum(count) - count))[late]
+    i, j = earlier.other[early], later.other[late]
+    if not history.directed:
+        i, j = np.minimum(i, j), np.maximum(i, j)
+    anchor = later.time[late]
+    rest = (anchor, anchor - earlier.time[early], later.weight[late] * earlier.weight[early])
+    return Traces.join([Traces(i, j, *rest)] * closure.forward + [Traces(j, i, *rest)] * closure.backward)
