@@ -27,20 +27,18 @@ class ModelFit:
     elpd_waic: float | None = None
     p_waic: float | None = None
     unreliable_points: int | None = None
-    top_share: float | None = None
     estimate: Floats = field(default_factory=lambda: np.zeros(0))
     covariance: Floats = field(default_factory=lambda: np.zeros(0))
     pointwise: Floats = field(default_factory=lambda: np.zeros(0, np.float32))
 
 
 @dataclass(frozen=True)
-class Pilot:
-    """One fixed fit from which every model takes its start, so that no result depends on another model."""
-
+class Stepwise:
     bounds: Floats
     coefficients: Floats
 
     def project(self, engine: Engine, bounds: Bounds) -> Floats:
+        """The coefficients of the same curves, averaged over other steps."""
         overlap = step_overlap(bounds, self.bounds.tolist())
         source = engine.all_columns(len(self.bounds))
         start = []
@@ -55,7 +53,7 @@ class Problem:
     engine: Engine
     waic: WaicSettings
     prior_sd: float | None = None
-    pilot: Pilot | None = None
+    pilot: Stepwise | None = None
 
 
 def step_overlap(bounds: Bounds, others: Bounds) -> Floats:
@@ -67,13 +65,16 @@ def step_overlap(bounds: Bounds, others: Bounds) -> Floats:
         return np.nan_to_num(shared / (upper - lower), nan=1.0)
 
 
-def fit_pilot(engine: Engine, bag: Sequence[Bounds], prior_sd: float | None) -> Pilot | None:
+def fit_pilot(engine: Engine, bag: Sequence[Bounds], prior_sd: float | None) -> Stepwise | None:
+    """One fixed fit from which every model takes its start, so that no result depends on another model."""
     finite = [bound for bounds in bag for bound in bounds if np.isfinite(bound)]
     if len(bag) < _FEWEST_FOR_PILOT or len(set(finite)) < 2:
         return None
     bounds = np.geomspace(min(finite), max(finite), _PILOT_STEPS)
     try:
-        return Pilot(bounds, estimate(Likelihood(Spells(engine, bounds.tolist())), prior_sd or 1.0).coefficients)
+        return Stepwise(
+            bounds, estimate(Likelihood(Spells(engine, bounds.tolist())), prior_sd or 1.0).coefficients
+        )
     except Unfittable:
         return None
 
@@ -105,18 +106,7 @@ def _fit_model(problem: Problem, number: int, bounds: Bounds) -> ModelFit:
         elpd_waic=scores.elpd,
         p_waic=scores.p,
         unreliable_points=scores.unreliable,
-        top_share=_top_share(likelihood, fit.covariance),
         estimate=fit.coefficients,
         covariance=fit.covariance.ravel(),
         pointwise=pointwise,
     )
-
-
-def _top_share(likelihood: Likelihood, covariance: Floats) -> float:
-    """The share of the events' leverage x'Σx that the busiest 1% of the active dyads (at least 3) hold."""
-    centred = likelihood.observed - likelihood.observed_sum / likelihood.events
-    leverage = np.einsum("ij,ij->i", centred @ covariance, centred)
-    blocks = likelihood.spells.engine.blocks
-    by_dyad = np.concatenate([np.bincount(block.event_dyad, leverage[block.events]) for block in blocks])
-    by_dyad = np.sort(by_dyad[by_dyad > 0])
-    return float(by_dyad[-max(3, len(by_dyad) // 100) :].sum() / by_dyad.sum()) if len(by_dyad) else 0.0

@@ -54,14 +54,20 @@ def estimate(likelihood: Likelihood, prior_sd: float | None = None, start: Float
     best = newton.maximise(objective, *_safe_start(likelihood, objective, start), outer + np.diag(precision))
     if best is None:
         raise _diagnose(likelihood, objective)
-    runaway = (np.sqrt(np.diag(best.covariance)) * np.where(size < 1e-10, 1, size) > _RUNAWAY) & (precision == 0)
+    runaway = (np.sqrt(np.diag(best.covariance)) * np.where(size < 1e-10, 1, size) > _RUNAWAY) & (
+        precision == 0
+    )
     if runaway.any():
-        raise Unfittable("estimate runs to infinity", [likelihood.columns[j] for j in np.flatnonzero(runaway)])
+        raise Unfittable(
+            "estimate runs to infinity", [likelihood.columns[j] for j in np.flatnonzero(runaway)]
+        )
     loglik = best.value + float(precision @ best.coefficients**2) / 2
     return Estimate(best.coefficients, best.covariance, loglik, best.expected)
 
 
-def _safe_start(likelihood: Likelihood, objective: newton.Objective, start: Floats | None) -> tuple[Floats, Evaluation]:
+def _safe_start(
+    likelihood: Likelihood, objective: newton.Objective, start: Floats | None
+) -> tuple[Floats, Evaluation]:
     """Pull the start towards the constant rate until it no longer expects far too many events."""
     null = likelihood.null()
     if start is not None:

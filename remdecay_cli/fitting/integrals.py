@@ -1,15 +1,15 @@
 """Integrals of the rate over all blocks of a model's spells."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 
 from remdecay_cli.arrays import Floats
-from remdecay_cli.compiled import LANES
 from remdecay_cli.fitting import passes
 from remdecay_cli.fitting.passes import Totals
+from remdecay_cli.fitting.rows import LANES, WIDEST
 from remdecay_cli.statistics.spells import Spells
-from remdecay_cli.statistics.sweep import Changes
 
 # Added to the log rate for each absent actor of a dyad, which makes the rate exactly 0.
 _ABSENT = -10_000.0
@@ -30,48 +30,44 @@ class Moments(NamedTuple):
 
 def moments(spells: Spells, log_rate: LogRate, basis: Floats | None, pace: Floats | None = None) -> Moments:
     """Sums over spells of their expected events w. `pace` multiplies the exposure of each cell."""
-    clock = spells.engine.timeline.clock
-    paced = clock if pace is None else np.append(0.0, np.cumsum(np.diff(clock) * pace))
-    shifts = spells.by_kind(log_rate.effects, _ABSENT)
-    lanes = _in_lanes(spells, np.zeros((spells.size, 0)) if basis is None else basis)
-    first, outer, by_dyad = np.zeros(len(shifts)), np.zeros(lanes.shape), []
-    for block, changes in spells:
-        if pace is not None:
-            changes = _at_pace(changes, clock, paced, pace)
-        rates = passes.start_rates(changes, log_rate.level + block.log_size, shifts)
-        if basis is None:
-            passes.gather_score(changes, rates, first)
-        else:
-            passes.gather_information(changes, rates, lanes, first, outer)
-        state = rates.state
-        by_dyad.append(state[:, passes.GATHERED] + state[:, passes.RATE] * (paced[-1] - state[:, passes.SINCE]))
+    effects = passes.tabulate(spells.by_kind(log_rate.effects, _ABSENT))
+    slabs = [] if basis is None else _slabs(spells, basis)
+    outers, tally, by_dyad = [np.zeros(slab.shape) for slab in slabs], np.zeros((len(effects), 2)), []
+    for block, runs in spells.runs(pace):
+        expected = np.empty(len(block.codes))
+        start = log_rate.level + block.log_size
+        if not slabs:
+            passes.gather_score(runs, start, effects, tally, expected)
+        for number, (slab, outer) in enumerate(zip(slabs, outers, strict=True)):
+            sums = passes.Sums(np.zeros(tally.shape) if number else tally, expected, outer)
+            passes.information_kernel(slab.shape[1])(runs, start, effects, slab, sums)
+        by_dyad.append(expected)
     second = None
     if basis is not None:
-        second = basis.T @ spells.by_column(outer[:, : basis.shape[1]])
+        second = -basis.T @ spells.by_column(np.hstack(outers)[:, : basis.shape[1]])
         second = (second + second.T) / 2
-    return Moments(np.concatenate(by_dyad), spells.by_column(first), second)
+    return Moments(np.concatenate(by_dyad), -spells.by_column(passes.by_kind(tally)), second)
 
 
 def totals(spells: Spells, log_rate: LogRate, basis: Floats | None) -> Totals:
     """Each cell's integrals of the rate, with the statistics expressed in `basis`."""
-    clock = spells.engine.timeline.clock
+    engine = spells.engine
     basis = np.zeros((spells.size, 0)) if basis is None else basis
-    shifts, lanes = spells.by_kind(log_rate.effects, _ABSENT), _in_lanes(spells, basis)
-    cells = len(clock) - 1
-    out = Totals(np.zeros(cells), np.zeros((cells, lanes.shape[1])), np.zeros(cells))
+    effects = passes.tabulate(spells.by_kind(log_rate.effects, _ABSENT))
+    slabs, cells = _slabs(spells, basis), len(engine.timeline.end)
+    outs = [Totals(np.zeros(cells), np.zeros((cells, slab.shape[1])), np.zeros(cells)) for slab in slabs]
     for block, changes in spells:
-        rates = passes.start_rates(changes, log_rate.level + block.log_size, shifts)
-        passes.gather_totals(changes, rates, lanes, clock, out)
-    return out._replace(first=out.first[:, : basis.shape[1]])
+        start = passes.Start(log_rate.level + block.log_size, engine.timeline.clock, engine.instant)
+        for slab, out in zip(slabs, outs, strict=True):
+            passes.totals_kernel(slab.shape[1])(changes, start, effects, slab, out)
+    first = outs[0].first if len(outs) == 1 else np.hstack([out.first for out in outs])
+    return Totals(outs[0].rate, first[:, : basis.shape[1]], np.sum([out.second for out in outs], axis=0))
 
 
-def _in_lanes(spells: Spells, basis: Floats) -> Floats:
-    padded = np.zeros((spells.size, -(-basis.shape[1] // LANES) * LANES))
+def _slabs(spells: Spells, basis: Floats) -> list[Floats]:
+    """The basis by kind of move, cut into equally wide slabs that fit in the processor's registers."""
+    count = max(1, math.ceil(basis.shape[1] / WIDEST))
+    width = LANES * max(1, math.ceil(basis.shape[1] / count / LANES))
+    padded = np.zeros((spells.size, count * width))
     padded[:, : basis.shape[1]] = basis
-    return spells.by_kind(padded)
-
-
-def _at_pace(changes: Changes, clock: Floats, paced: Floats, pace: Floats) -> Changes:
-    counts = np.diff(changes.first, append=len(changes.clock))
-    elapsed = changes.clock - np.repeat(clock, counts)
-    return changes._replace(clock=np.repeat(paced, counts) + elapsed * np.repeat(np.append(pace, 0.0), counts))
+    return [np.ascontiguousarray(slab) for slab in np.hsplit(spells.by_kind(padded), count)]

@@ -11,6 +11,8 @@ from remdecay_cli.fitting.integrals import LogRate
 from remdecay_cli.statistics.replay import Replay
 from remdecay_cli.statistics.spells import Spells
 
+_LARGEST_OBSERVED = 30_000_000  # cells; the fine grids of a parametric fit need only the sum
+
 
 class Evaluation(NamedTuple):
     loglik: float
@@ -41,8 +43,14 @@ class Likelihood:
 
     @cached_property
     def observed_sum(self) -> Floats:
-        total: Floats = self.observed.sum(axis=0)
-        return total
+        if self.events * len(self.columns) <= _LARGEST_OBSERVED:
+            return np.ones(self.events) @ self.observed
+        blocks = (Replay(self.spells, block, changes).sum_at_events() for block, changes in self.spells)
+        return np.concatenate([self.cell_events @ self.timeline.baseline, np.sum(list(blocks), axis=0)])
+
+    def warm_up(self) -> None:
+        """Fill the caches, after which threads may share this object."""
+        self.evaluate(self.null())
 
     @cached_property
     def cell_events(self) -> Floats:
@@ -83,9 +91,13 @@ class Likelihood:
         information = None
         if sums.second is not None and first is not None:
             mixed = baseline.T @ first
-            information = np.block([[baseline.T @ (expected[:, None] * baseline), mixed], [mixed.T, sums.second]])
+            information = np.block(
+                [[baseline.T @ (expected[:, None] * baseline), mixed], [mixed.T, sums.second]]
+            )
         score = self.observed_sum - np.concatenate([expected @ baseline, sums.first])
-        return Evaluation(float(self.observed_sum @ coefficients - expected.sum()), score, information, sums.by_dyad)
+        return Evaluation(
+            float(self.observed_sum @ coefficients - expected.sum()), score, information, sums.by_dyad
+        )
 
     def _ordinal(self, coefficients: Floats, basis: Floats | None) -> Evaluation:
         log_rate, points = self.log_rate(coefficients), self.timeline.point_cell

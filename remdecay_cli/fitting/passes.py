@@ -6,25 +6,37 @@ from the gathered w·x. A change multiplies its dyad's rate by a tabled factor, 
 """
 
 import math
+from collections.abc import Callable
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
 
 from remdecay_cli.arrays import Floats
-from remdecay_cli.compiled import LANES, add, kernel, lane_sum, load, multiply, multiply_add, spread, store
-from remdecay_cli.statistics.sweep import TABLED, Changes
+from remdecay_cli.compiled import inlined, kernel
+from remdecay_cli.fitting.rows import above, load, multiply_add, rarely, squared_length, store, zeros
+from remdecay_cli.statistics.sweep import TABLED, Changes, Runs
 
-# A dyad's state, and a move's effect, each fill four numbers.
-LOG_RATE, RATE, GATHERED, SINCE = 0, 1, 2, 3
-_SHIFT, _FACTOR, _TALLY = 0, 1, 2
+# A product of factors that leaves this range is worked out afresh from the log rate, before it can stick
+# at 0 or infinity. The ceiling keeps a wild trial step finite.
 _SMALLEST, _LARGEST, _CEILING = 1e-100, 1e100, 500.0
-# A running total that has fallen this far below its peak has lost digits, and is added up afresh.
+# A running total that has fallen this far below a rate it once held has lost digits, and is added up afresh.
 _FALL = 1e-5
+_TABLED = np.uint64(TABLED)
+_LOG2_E, _LN2_HIGH, _LN2_LOW = 1 / math.log(2), 6.93147180369123816490e-01, 1.90821492927058770002e-10
+_TAYLOR = tuple(1 / math.factorial(term) for term in range(14))
 
 
-class Rates(NamedTuple):
-    state: Floats  # dyads × 4
-    moves: Floats  # moves × 4
+class Sums(NamedTuple):
+    tally: Floats
+    by_dyad: Floats
+    outer: Floats
+
+
+class Start(NamedTuple):
+    log_rate: Floats  # by dyad
+    clock: Floats  # by cell
+    instant: float
 
 
 class Totals(NamedTuple):
@@ -35,138 +47,146 @@ class Totals(NamedTuple):
     second: Floats
 
 
-def start_rates(changes: Changes, log_rate: Floats, shift_by_kind: Floats) -> Rates:
-    rates = Rates(np.zeros((len(log_rate), 4)), np.empty((len(changes.kind), 4)))
-    _fill(changes, log_rate, shift_by_kind, rates)
-    return rates
+_AMOUNTS = np.maximum(np.arange(TABLED), 1.0)  # a move with its own amount has the entries of amount 1
+
+
+def tabulate(shift_by_kind: Floats) -> Floats:
+    """Each move's shift of the log rate, factor on the rate, and amount. A factor of 0 forces a fresh exp."""
+    effects = np.zeros((len(shift_by_kind), TABLED, 4))
+    shift = effects[:, :, 0] = shift_by_kind[:, None] * _AMOUNTS
+    np.exp(shift, out=effects[:, :, 1], where=np.abs(shift) < 100)
+    effects[:, 0, 1], effects[:, :, 2] = 0.0, _AMOUNTS
+    return effects.reshape(-1, 4)
+
+
+def by_kind(tally: Floats) -> Floats:
+    return (tally[:, 0] + tally[:, 1]).reshape(-1, TABLED) @ _AMOUNTS
+
+
+@inlined
+def _fresh(log_rate: float, exposure: float) -> float:
+    """exp(log_rate), to two roundings. A call to the C library would force every row out of its registers."""
+    if not (exposure > 0 and log_rate > -700):
+        return 0.0
+    x = min(log_rate, _CEILING)
+    doublings = np.floor(x * _LOG2_E + 0.5)
+    r = x - doublings * _LN2_HIGH - doublings * _LN2_LOW
+    even, odd = 0.0, 0.0
+    for term in range(12, -1, -2):
+        even, odd = even * (r * r) + _TAYLOR[term], odd * (r * r) + _TAYLOR[term + 1]
+    return float((even + r * odd) * np.int64((np.int64(doublings) + 1023) << 52).view(np.float64))
 
 
 @kernel
-def _fill(changes: Changes, log_rate: Floats, shift_by_kind: Floats, rates: Rates) -> None:
-    state, effects = rates
-    for dyad in range(len(state)):
-        state[dyad, LOG_RATE] = log_rate[dyad]
-        same = dyad > 0 and log_rate[dyad] == log_rate[dyad - 1]
-        state[dyad, RATE] = state[dyad - 1, RATE] if same else math.exp(min(log_rate[dyad], _CEILING))
-    tabled = len(shift_by_kind) * TABLED
-    for move in range(len(effects)):
-        shift = changes.amount[move] * shift_by_kind[changes.kind[move]]
-        effects[move, _SHIFT] = shift
-        # A factor of 0 sends the rate out of range, so that it is worked out from the log rate instead.
-        effects[move, _FACTOR] = math.exp(shift) if move < tabled and abs(shift) < 100 else 0.0
-        effects[move, _TALLY] = effects[move, _TALLY + 1] = 0.0
+def gather_score(runs: Runs, start: Floats, effects: Floats, tally: Floats, by_dyad: Floats) -> None:
+    """Tally the gathered w by move, and write each dyad's Σ w."""
+    first, moves, exposures, amounts, last_exposure = runs
+    table, tallies = effects.ravel(), tally.ravel()
+    for dyad in range(len(start)):
+        log_rate, rate, gathered = start[dyad], 0.0, 0.0
+        for change in range(np.uint64(first[dyad]), np.uint64(first[dyad + 1])):
+            move, exposure = np.uint64(moves[change]), exposures[change]
+            if rarely(not _SMALLEST < rate < _LARGEST):
+                rate = _fresh(log_rate, exposure)
+            gathered += rate * exposure
+            # Two tallies in turn, so that a run of equal moves does not wait on one memory cell.
+            entry, slot = np.uint64(4) * move, np.uint64(2) * move + (change & np.uint64(1))
+            if move % _TABLED:
+                tallies[slot] += gathered
+                log_rate, rate = log_rate + table[entry], rate * table[entry + np.uint64(1)]
+            else:
+                tallies[slot] += amounts[change] * gathered
+                log_rate, rate = log_rate + amounts[change] * table[entry], 0.0
+        by_dyad[dyad] = gathered + _fresh(log_rate, last_exposure[dyad]) * last_exposure[dyad]
 
 
-@kernel
-def _moved(rate: float, factor: float, log_rate: float) -> float:
-    rate *= factor
-    if _SMALLEST < rate < _LARGEST:
-        return rate
-    return math.exp(min(log_rate, _CEILING))
+def _for_width(function: Callable[..., None], width: int) -> Callable[..., None]:
+    # A name of its own gives each width its own cache file, so that processes cannot mix them up.
+    function.__qualname__ = f"{function.__name__}_{width}"
+    return kernel(function)
 
 
-@kernel
-def gather_score(changes: Changes, rates: Rates, by_kind: Floats) -> None:
-    """Add Σ w·x to `by_kind`. Each dyad's state is left as its last change made it."""
-    dyads, moves, clocks, _, kinds, amounts = changes
-    state, effects = rates
-    for change in range(len(dyads)):
-        dyad, move, clock = dyads[change], moves[change], clocks[change]
-        rate = state[dyad, RATE]
-        gathered = state[dyad, GATHERED] + rate * (clock - state[dyad, SINCE])
-        log_rate = state[dyad, LOG_RATE] + effects[move, _SHIFT]
-        state[dyad, GATHERED], state[dyad, SINCE], state[dyad, LOG_RATE] = gathered, clock, log_rate
-        state[dyad, RATE] = _moved(rate, effects[move, _FACTOR], log_rate)
-        # Two tallies in turn, so that a run of equal moves does not wait on one memory cell.
-        effects[move, _TALLY + (change & 1)] += gathered
-    for move in range(len(effects)):
-        by_kind[kinds[move]] -= amounts[move] * (effects[move, _TALLY] + effects[move, _TALLY + 1])
+@cache
+def information_kernel(width: int) -> Callable[..., None]:
+    def gather_information(runs: Runs, start: Floats, effects: Floats, basis: Floats, sums: Sums) -> None:
+        """As `gather_score`, and tally the gathered w·y by kind. A kind's unit adds its `basis` row to y."""
+        first, moves, exposures, amounts, last_exposure = runs
+        tally, by_dyad, outer = sums
+        table, tallies = effects.ravel(), tally.ravel()
+        for dyad in range(len(start)):
+            log_rate, rate, gathered = start[dyad], 0.0, 0.0
+            y, weighted = zeros(width), zeros(width)
+            for change in range(np.uint64(first[dyad]), np.uint64(first[dyad + 1])):
+                move, exposure = np.uint64(moves[change]), exposures[change]
+                if rarely(not _SMALLEST < rate < _LARGEST):
+                    rate = _fresh(log_rate, exposure)
+                expected = rate * exposure
+                gathered += expected
+                entry, kind = np.uint64(4) * move, move // _TABLED
+                if move % _TABLED:
+                    amount = table[entry + np.uint64(2)]
+                    tallies[np.uint64(2) * move] += gathered
+                    log_rate, rate = log_rate + table[entry], rate * table[entry + np.uint64(1)]
+                else:
+                    amount = amounts[change]
+                    tallies[np.uint64(2) * move] += amount * gathered
+                    log_rate, rate = log_rate + amount * table[entry], 0.0
+                weighted = multiply_add(expected, y, weighted)
+                y = multiply_add(amount, load(basis, kind, y), y)
+                store(outer, kind, multiply_add(amount, weighted, load(outer, kind, y)))
+            by_dyad[dyad] = gathered + _fresh(log_rate, last_exposure[dyad]) * last_exposure[dyad]
+
+    return _for_width(gather_information, width)
 
 
-@kernel
-def gather_information(changes: Changes, rates: Rates, basis: Floats, by_kind: Floats, outer: Floats) -> None:
-    """Add Σ w·x to `by_kind`, and Σ w·x·y' to `outer`, where a unit of each kind adds its `basis` row to y."""
-    dyads, moves, clocks, _, kinds, amounts = changes
-    state, effects = rates
-    width = basis.shape[1]
-    rows = np.zeros(len(state) * 2 * width)
-    for change in range(len(dyads)):
-        dyad, move, clock = dyads[change], moves[change], clocks[change]
-        kind, amount, rate = kinds[move], amounts[move], state[dyad, RATE]
-        expected = rate * (clock - state[dyad, SINCE])
-        gathered = state[dyad, GATHERED] + expected
-        log_rate = state[dyad, LOG_RATE] + effects[move, _SHIFT]
-        state[dyad, GATHERED], state[dyad, SINCE], state[dyad, LOG_RATE] = gathered, clock, log_rate
-        state[dyad, RATE] = _moved(rate, effects[move, _FACTOR], log_rate)
-        by_kind[kind] -= amount * gathered
-        weight, plus, minus = spread(expected), spread(amount), spread(-amount)
-        row, at = dyad * 2 * width, kind * width
-        lane = 0
-        while lane < width:
-            y = load(rows, row + 2 * lane)
-            weighted = multiply_add(weight, y, load(rows, row + 2 * lane + LANES))
-            store(rows, row + 2 * lane + LANES, weighted)
-            store(rows, row + 2 * lane, multiply_add(plus, load(basis, at + lane), y))
-            store(outer, at + lane, multiply_add(minus, weighted, load(outer, at + lane)))
-            lane += LANES
+@cache
+def totals_kernel(width: int) -> Callable[..., None]:
+    def gather_totals(changes: Changes, start: Start, effects: Floats, basis: Floats, out: Totals) -> None:
+        """Add this block's share to each cell's totals, with x expressed in `basis`."""
+        dyads, moves, clocks, amounts, first = changes
+        table, size = effects.ravel(), len(start.log_rate)
+        rows, state = np.zeros(size * width), np.zeros(size * 4)  # log rate, rate and rate·|y|²
+        for dyad in range(size):
+            state[4 * dyad], state[4 * dyad + 1] = start.log_rate[dyad], _fresh(start.log_rate[dyad], 1.0)
+        total, floor, squares, running = 0.0, np.inf, 0.0, zeros(width)
+        for cell in range(len(first) - 1):
+            change, stop = np.uint64(first[cell]), np.uint64(first[cell + 1])
+            now, closing = start.clock[cell], start.clock[cell + 1]
+            rate_sum, square_sum, row_sum = 0.0, 0.0, load(out.first, cell, running)
+            while True:
+                clock = closing if rarely(change == stop) else clocks[change]
+                elapsed = above(clock - now, start.instant)
+                if rarely(total < floor) and elapsed > 0:
+                    total, squares, running = 0.0, 0.0, zeros(width)
+                    for dyad in range(size):
+                        total, squares = total + state[4 * dyad + 1], squares + state[4 * dyad + 2]
+                        running = multiply_add(state[4 * dyad + 1], load(rows, dyad, running), running)
+                    floor = _FALL * total
+                rate_sum, square_sum = rate_sum + elapsed * total, square_sum + elapsed * squares
+                row_sum, now = multiply_add(elapsed, running, row_sum), clock
+                if rarely(change == stop):
+                    break
+                dyad, move = dyads[change], np.uint64(moves[change])
+                at, entry = np.uint64(4) * dyad, np.uint64(4) * move
+                before = state[at + np.uint64(1)]
+                amount, after = table[entry + np.uint64(2)], before * table[entry + np.uint64(1)]
+                log_rate = state[at] + table[entry]
+                if rarely(not _SMALLEST < after < _LARGEST):
+                    if move % _TABLED == 0:
+                        amount = amounts[change]
+                        log_rate = state[at] + amount * table[entry]
+                    after = _fresh(log_rate, 1.0)
+                old = load(rows, dyad, running)
+                new = multiply_add(amount, load(basis, move // _TABLED, old), old)
+                store(rows, dyad, new)
+                running = multiply_add(after, new, multiply_add(-before, old, running))
+                square = after * squared_length(new)
+                total, squares = total + (after - before), squares + (square - state[at + np.uint64(2)])
+                state[at], state[at + np.uint64(1)], state[at + np.uint64(2)] = log_rate, after, square
+                floor = max(floor, _FALL * after)
+                change += np.uint64(1)
+            out.rate[cell] += rate_sum
+            out.second[cell] += square_sum
+            store(out.first, cell, row_sum)
 
-
-@kernel
-def gather_totals(changes: Changes, rates: Rates, basis: Floats, cell_clock: Floats, out: Totals) -> None:
-    """Add this block's share to each cell's totals, with x expressed in `basis`."""
-    dyads, moves, clocks, first, kinds, amounts = changes
-    state, effects = rates
-    out_rate, out_first, out_second = out
-    width = basis.shape[1]
-    rows, running = np.zeros(len(state) * width), np.zeros(width)
-    total, peak, squares = 0.0, np.inf, spread(0.0)
-    for cell in range(len(first) - 1):
-        change, stop, now = np.uint64(first[cell]), np.uint64(first[cell + 1]), cell_clock[cell]
-        rate_integral, square_integral = 0.0, spread(0.0)
-        while True:
-            clock = clocks[change] if change < stop else cell_clock[cell + 1]
-            if clock > now:
-                if total < _FALL * peak:
-                    total, squares = 0.0, spread(0.0)
-                    for lane in range(width):
-                        running[lane] = 0.0
-                    for dyad in range(len(state)):
-                        total += state[dyad, RATE]
-                        for lane in range(0, width, LANES):
-                            y = load(rows, dyad * width + lane)
-                            weighted = multiply(spread(state[dyad, RATE]), y)
-                            store(running, lane, add(load(running, lane), weighted))
-                            squares = multiply_add(weighted, y, squares)
-                    peak = total
-                rate_integral += total * (clock - now)
-                elapsed, now = spread(clock - now), clock
-                square_integral = multiply_add(elapsed, squares, square_integral)
-                lane = 0
-                while lane < width:
-                    at = cell * width + lane
-                    store(out_first, at, multiply_add(elapsed, load(running, lane), load(out_first, at)))
-                    lane += LANES
-            if change == stop:
-                break
-            dyad, move = dyads[change], moves[change]
-            change += np.uint64(1)
-            before = state[dyad, RATE]
-            log_rate = state[dyad, LOG_RATE] + effects[move, _SHIFT]
-            after = _moved(before, effects[move, _FACTOR], log_rate)
-            state[dyad, LOG_RATE], state[dyad, RATE] = log_rate, after
-            total += after - before
-            peak = max(peak, total)
-            amount, leaving, entering = spread(amounts[move]), spread(-before), spread(after)
-            row, at, gain = dyad * width, kinds[move] * width, spread(0.0)
-            lane = 0
-            while lane < width:
-                old = load(rows, row + lane)
-                new = multiply_add(amount, load(basis, at + lane), old)
-                store(rows, row + lane, new)
-                lost, won = multiply(leaving, old), multiply(entering, new)
-                store(running, lane, add(load(running, lane), add(lost, won)))
-                gain = add(gain, multiply_add(lost, old, multiply(won, new)))
-                lane += LANES
-            squares = add(squares, gain)
-        out_rate[cell] += rate_integral
-        out_second[cell] += lane_sum(square_integral)
+    return _for_width(gather_totals, width)

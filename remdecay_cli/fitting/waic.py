@@ -159,7 +159,9 @@ class _Sampler:
             certain = np.einsum("ij,ij->i", rows, rows) < _NEARLY_CERTAIN
             calm, weight = rows[certain], np.exp(log_expected[certain])
             curvature = calm.T @ (weight[:, None] * calm)
-            total += weight.sum() + (weight @ calm) @ noise + np.einsum("ij,ij->j", noise, curvature @ noise) / 2
+            total += (
+                weight.sum() + (weight @ calm) @ noise + np.einsum("ij,ij->j", noise, curvature @ noise) / 2
+            )
             rows, log_expected = rows[~certain], log_expected[~certain]
         size = max(1, 100_000 // noise.shape[1])
         for low in range(0, len(rows), size):

@@ -47,6 +47,12 @@ class Block:
     events: Ints  # the modelled events of these dyads, by number
     event_dyad: Ints
 
+    @property
+    def load(self) -> int:
+        if not len(self.fan_dyad):
+            return len(self.onsets.group)
+        return int(np.diff(self.fan_first)[self.groups.target[self.onsets.group]].sum())
+
 
 def make_blocks(study: Study) -> list[Block]:
     risk, history = study.risk, study.history
@@ -56,20 +62,27 @@ def make_blocks(study: Study) -> list[Block]:
     event_dyad = np.searchsorted(codes, event_codes)
     blocks = []
     for low, high in _split(study, codes, targets):
-        terms = [_within(term, target, low, high, len(codes)) for term, target in zip(study.terms, targets, strict=True)]
+        terms = [
+            _within(term, target, low, high, len(codes))
+            for term, target in zip(study.terms, targets, strict=True)
+        ]
         groups, onsets = _group(terms, history.tolerance)
         log_size = np.zeros(high - low)
         if codes[low] == POOL:
             log_size[0] = np.log(risk.size - len(codes) + 1)
         fans = _fans(study, codes[low:high], needed=bool((groups.target >= high - low).any()))
         events = np.flatnonzero((event_dyad >= low) & (event_dyad < high))
-        blocks.append(Block(codes[low:high], log_size, groups, onsets, *fans, events, event_dyad[events] - low))
+        blocks.append(
+            Block(codes[low:high], log_size, groups, onsets, *fans, events, event_dyad[events] - low)
+        )
     return blocks
 
 
 def _distinguished_dyads(study: Study, event_codes: Ints) -> Ints:
     risk = study.risk
-    if any((term.traces.sender == ANYONE).any() or (term.traces.receiver == ANYONE).any() for term in study.terms):
+    if any(
+        (term.traces.sender == ANYONE).any() or (term.traces.receiver == ANYONE).any() for term in study.terms
+    ):
         require_listable(risk.size)
         return risk.codes()
     touched = [np.unique(risk.code(term.traces.sender, term.traces.receiver)) for term in study.terms]
@@ -107,11 +120,15 @@ def _split(study: Study, codes: Ints, targets: list[Ints]) -> list[tuple[int, in
 def _within(term: Term, target: Ints, low: int, high: int, dyads: int) -> tuple[Term, Ints]:
     kept = (target >= low) & ((target < high) | (target >= dyads))
     target = target[kept].astype(np.int64)
-    return Term(term.name, term.role, term.traces.take(kept)), target - np.where(target < high, low, dyads - high + low)
+    return Term(term.name, term.role, term.traces.take(kept)), target - np.where(
+        target < high, low, dyads - high + low
+    )
 
 
 def _group(terms: list[tuple[Term, Ints]], tolerance: float) -> tuple[Groups, Onsets]:
-    anchors = np.unique(np.concatenate([[], *(term.traces.anchor for term, _ in terms if term.role == "memory")]))
+    anchors = np.unique(
+        np.concatenate([[], *(term.traces.anchor for term, _ in terms if term.role == "memory")])
+    )
     span = max((int(target.max(initial=0)) for _, target in terms), default=0) + 1
     per_anchor = span * max(len(terms), 1)
     keys: list[Ints] = [np.zeros(0, np.int64)]

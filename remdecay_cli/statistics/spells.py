@@ -2,19 +2,22 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
 from remdecay_cli.arrays import Floats, Ints
 from remdecay_cli.statistics import sweep
 from remdecay_cli.statistics.blocks import Block, make_blocks
+from remdecay_cli.statistics.saturation import saturate
 from remdecay_cli.statistics.study import Role, Study
-from remdecay_cli.statistics.sweep import Changes
+from remdecay_cli.statistics.sweep import Changes, Runs
 from remdecay_cli.statistics.timeline import Timeline, make_timeline
 
 # Spells beyond this many bytes are not kept, but swept again for each pass.
 KEPT_BYTES = 400_000_000
+
+Stream = TypeVar("Stream", Changes, Runs)
 
 
 class Column(NamedTuple):
@@ -44,6 +47,16 @@ class Engine:
         tolerance = study.history.tolerance
         return Engine(terms, make_blocks(study), timeline, tolerance, likelihood, scaling, study.risk.size)
 
+    @property
+    def instant(self) -> float:
+        """The exposure below which two changes count as simultaneous."""
+        return 3 * self.tolerance if self.likelihood == "exact" else 0.0
+
+    @property
+    def load(self) -> int:
+        """Roughly the number of traces, with an actor's counted once for each of the actor's dyads."""
+        return sum(block.load for block in self.blocks)
+
     def columns(self, steps: int) -> list[Column]:
         """The dyads' columns. A model's coefficients are the baseline's, and then these."""
         return [
@@ -68,7 +81,8 @@ class Spells:
         self.bounds = np.asarray(bounds, dtype=np.float64)
         self.size = len(engine.columns(len(bounds)))
         self.width = self.size + 1
-        self._kept: list[Changes] = []
+        self._changes: dict[int, Changes] = {}
+        self._runs: dict[int, Runs] = {}
         self._room = KEPT_BYTES
         starts, column = [], 0
         self._siblings = np.zeros((self.width, 2), np.int64)
@@ -86,15 +100,38 @@ class Spells:
 
     def __iter__(self) -> Iterator[tuple[Block, Changes]]:
         for number, block in enumerate(self.engine.blocks):
-            if number < len(self._kept):
-                yield block, self._kept[number]
+            yield block, self._changes.get(number) or self._keep(self._changes, number, self._sweep(block))
+
+    def runs(self, pace: Floats | None = None) -> Iterator[tuple[Block, Runs]]:
+        """The spells dyad by dyad. `pace` multiplies the exposure of each cell."""
+        clock = self.engine.timeline.clock
+        if pace is not None:
+            paced = np.append(0.0, np.cumsum(np.diff(clock) * pace))
+            for block, changes in self:
+                counts = np.diff(changes.first, append=len(changes.clock))
+                elapsed = (changes.clock - np.repeat(clock, counts)) * np.repeat(np.append(pace, 0.0), counts)
+                changes = changes._replace(clock=np.repeat(paced, counts) + elapsed)
+                yield (
+                    block,
+                    sweep.by_dyad(changes, len(block.codes), paced[-1], self.engine.instant * pace.max()),
+                )
+            return
+        for number, block in enumerate(self.engine.blocks):
+            if number in self._runs:
+                yield block, self._runs[number]
                 continue
-            changes = self._sweep(block)
-            size = sum(array.nbytes for array in changes)
-            if number == len(self._kept) and size <= self._room:
-                self._kept.append(changes)
-                self._room -= size
-            yield block, changes
+            changes = self._changes.get(number) or self._sweep(block)
+            runs = sweep.by_dyad(changes, len(block.codes), clock[-1], self.engine.instant)
+            # Runs serve every Newton pass and changes only WAIC, so runs come first when room is short.
+            while self._changes and _bytes(runs) > self._room:
+                self._room += _bytes(self._changes.popitem()[1])
+            yield block, self._keep(self._runs, number, runs)
+
+    def _keep(self, kept: dict[int, Stream], number: int, stream: Stream) -> Stream:
+        if _bytes(stream) <= self._room:
+            kept[number] = stream
+            self._room -= _bytes(stream)
+        return stream
 
     def by_kind(self, by_column: Floats, absent: float = 0.0) -> Floats:
         """What one unit of each kind of move adds to a sum over columns with these weights."""
@@ -113,17 +150,16 @@ class Spells:
         timeline = self.engine.timeline
         cells = sweep.Cells(timeline.end, timeline.clock, timeline.speed, self.engine.tolerance)
         capacity = len(block.onsets.time) + len(block.groups.term) * (len(self.bounds) + 1)
-        out = sweep.allocate(capacity, len(timeline.end), self.width)
-        changes = sweep.trim(out, *sweep.sweep(block.groups, block.onsets, cells, self.bounds, self._term_column, out))
+        out = sweep.allocate(capacity, len(timeline.end))
+        changes = sweep.trim(
+            out, sweep.sweep(block.groups, block.onsets, cells, self.bounds, self._term_column, out)
+        )
         if len(block.fan_dyad):
             changes = sweep.fan_out(changes, block.fan_first, block.fan_dyad)
-        return self._saturate(block, changes) if self.engine.scaling == "saturating" else changes
+        if self.engine.scaling == "saturating":
+            changes = saturate(changes, len(block.codes), self._siblings)
+        return changes
 
-    def _saturate(self, block: Block, counts: Changes) -> Changes:
-        capacity = len(counts.dyad) * min(len(self.bounds), 5)
-        while True:
-            out = sweep.allocate(capacity, len(counts.first) - 1, self.width)
-            count, moves = sweep.saturate(counts, len(block.codes), self._siblings, out)
-            if count <= capacity:
-                return sweep.trim(out, count, moves)
-            capacity = count
+
+def _bytes(stream: Changes | Runs) -> int:
+    return sum(array.nbytes for array in stream)

@@ -2,10 +2,10 @@
 
 A spell is the time between two changes of one dyad. Each change is a move: an amount of some kind. With
 W columns, kind c adds to column c, and kind W + c takes from column c and gives to the next step, if any.
-Whole amounts below TABLED have fixed move numbers, so that a pass works out their effect only once.
+A move's number is kind × TABLED, plus the amount if that is small and whole, so that a pass can look its
+effect up in a table.
 """
 
-import math
 from typing import NamedTuple
 
 import numpy as np
@@ -14,7 +14,7 @@ from remdecay_cli.arrays import Floats, Ints
 from remdecay_cli.compiled import kernel
 from remdecay_cli.statistics.blocks import Groups, Onsets
 
-TABLED = 64
+TABLED = 32
 _FORGOTTEN = 65_535
 _ONE = np.uint64(1)  # unsigned indices spare Numba its check for negative ones
 
@@ -25,9 +25,8 @@ class Changes(NamedTuple):
     dyad: Ints
     move: Ints
     clock: Floats
+    amount: Floats  # set only where the move does not hold it
     first: Ints  # the first change of each cell, and the end of the last cell's
-    kind: Ints  # by move
-    amount: Floats  # by move
 
 
 class Cells(NamedTuple):
@@ -37,27 +36,24 @@ class Cells(NamedTuple):
     tolerance: float
 
 
-def allocate(capacity: int, cells: int, width: int) -> Changes:
-    tabled = 2 * width * TABLED
-    kind, amount = np.empty(tabled + capacity, np.uint16), np.empty(tabled + capacity)
-    kind[:tabled], amount[:tabled] = np.divmod(np.arange(tabled), TABLED)
-    per_change = np.empty(capacity, np.uint32), np.empty(capacity, np.uint32), np.empty(capacity)
-    return Changes(*per_change, np.empty(cells + 1, np.uint32), kind, amount)
+def allocate(capacity: int, cells: int) -> Changes:
+    dyad, move = np.empty(capacity, np.uint32), np.empty(capacity, np.uint16)
+    return Changes(dyad, move, np.empty(capacity), np.empty(capacity), np.empty(cells + 1, np.uint32))
 
 
-def trim(changes: Changes, count: int, moves: int) -> Changes:
-    dyad, move, clock, first, kind, amount = changes
-    return Changes(dyad[:count], move[:count], clock[:count], first, kind[:moves], amount[:moves])
+def trim(changes: Changes, count: int) -> Changes:
+    dyad, move, clock, amount, first = changes
+    return Changes(dyad[:count], move[:count], clock[:count], amount[:count], first)
 
 
 @kernel
 def sweep(
     groups: Groups, onsets: Onsets, cells: Cells, bounds: Floats, term_column: Ints, out: Changes
-) -> tuple[int, int]:
-    """Merge the onsets with each bound's crossings. Returns the numbers of changes and of moves."""
+) -> int:
+    """Merge the onsets with each bound's crossings, and return the number of changes."""
     target, term, anchor, first_group = groups
     onset_time, onset_group, onset_weight = onsets
-    dyads, moves, clocks, first, kinds, amounts = out
+    dyads, moves, clocks, amounts, first = out
     width, steps = term_column[-1], len(bounds)
     column = np.empty(len(term), np.uint16)
     for g in range(len(term)):
@@ -67,52 +63,39 @@ def sweep(
     due = np.empty(steps)
     for step in range(steps):
         due[step] = anchor[0] + bounds[step] + cells.tolerance
-    count, spare, onset = np.uint64(0), np.uint64(2 * width * TABLED), np.uint64(0)
-    # Changes this close share one clock reading, so the states between them get no exposure.
-    instant = 3 * cells.tolerance
-    step, now, clock = 0, -np.inf, 0.0
-    for cell in range(len(cells.end) + 1):
+    count, onset, step = np.uint64(0), np.uint64(0), 0
+    for cell in range(len(cells.end)):
         first[cell] = count
-        if cell == len(cells.end):
-            break
-        start, end, speed = cells.end[max(cell - 1, 0)], cells.end[cell], cells.speed[cell]
-        now, clock = start, cells.clock[cell]
-        origin = clock - speed * start
+        end, speed = cells.end[cell], cells.speed[cell]
+        origin = cells.clock[cell] - speed * cells.end[max(cell - 1, 0)]
         while True:
             limit = min(due[step], end)
             while onset_time[onset] < limit:
-                if onset_time[onset] > now + instant:
-                    now = onset_time[onset]
-                    clock = origin + speed * now
-                group, amount = onset_group[onset], onset_weight[onset]
+                time, group, amount = onset_time[onset], onset_group[onset], onset_weight[onset]
                 onset += _ONE
                 kind = column[group]
                 if kind == _FORGOTTEN:
                     continue
                 held[group] += amount
-                whole = np.int64(amount)
-                if whole == amount and np.uint64(whole) < TABLED:
-                    moves[count] = kind * TABLED + whole
+                dyads[count], clocks[count] = target[group], origin + speed * time
+                if amount == 1:
+                    moves[count] = kind * TABLED + 1
                 else:
-                    moves[count], kinds[spare], amounts[spare] = spare, kind, amount
-                    spare += _ONE
-                dyads[count], clocks[count] = target[group], clock
+                    moves[count], amounts[count] = kind * TABLED, amount
                 count += _ONE
             if due[step] >= end:
                 break
-            if limit > now + instant:
-                now = limit
-                clock = origin + speed * now
-            last = step == steps - 1
-            for group in range(np.uint64(first_group[crossed[step]]), np.uint64(first_group[crossed[step] + 1])):
+            clock, last = origin + speed * limit, step == steps - 1
+            for group in range(
+                np.uint64(first_group[crossed[step]]), np.uint64(first_group[crossed[step] + 1])
+            ):
                 amount, kind = held[group], width + column[group]
                 column[group] = _FORGOTTEN if last else column[group] + 1
                 whole = np.int64(amount)
                 if whole == amount and np.uint64(whole) < TABLED:
                     moves[count] = kind * TABLED + whole
                 else:
-                    moves[count], kinds[spare], amounts[spare] = spare, kind, amount
-                    spare += _ONE
+                    moves[count], amounts[count] = kind * TABLED, amount
                 dyads[count], clocks[count] = target[group], clock
                 count += np.uint64(amount != 0)
             crossed[step] += 1
@@ -121,76 +104,75 @@ def sweep(
             for other in range(1, steps):
                 step = other if due[other] < soonest else step
                 soonest = min(soonest, due[other])
+    first[len(cells.end)] = count
     for g in range(len(term)):
         if column[g] != _FORGOTTEN and held[g] != 0:
-            moves[count], kinds[spare], amounts[spare] = spare, column[g], -held[g]
             dyads[count], clocks[count] = target[g], cells.clock[-1]
-            count, spare = count + _ONE, spare + _ONE
-    return int(count), int(spare)
+            moves[count], amounts[count] = column[g] * TABLED, -held[g]
+            count += _ONE
+    return int(count)
 
 
 def fan_out(changes: Changes, fan_first: Ints, fan_dyad: Ints) -> Changes:
     """Repeat each change of an actor for all of that actor's dyads."""
-    copies = np.diff(fan_first)[changes.dyad]
-    position = np.append(0, np.cumsum(copies))
-    dyad = np.empty(position[-1], np.uint32)
-    _list_dyads(changes.dyad, fan_first, fan_dyad, dyad)
-    return changes._replace(
-        dyad=dyad,
-        move=np.repeat(changes.move, copies),
-        clock=np.repeat(changes.clock, copies),
-        first=position[changes.first].astype(np.uint32),
+    position = np.append(0, np.cumsum(np.diff(fan_first)[changes.dyad]))
+    out = allocate(position[-1], 0)._replace(first=position[changes.first].astype(np.uint32))
+    _repeat(changes, fan_first, fan_dyad, out)
+    return out
+
+
+@kernel
+def _repeat(changes: Changes, fan_first: Ints, fan_dyad: Ints, out: Changes) -> None:
+    count = np.uint64(0)
+    for change in range(len(changes.dyad)):
+        target, move = changes.dyad[change], changes.move[change]
+        for entry in range(np.uint64(fan_first[target]), np.uint64(fan_first[target + 1])):
+            out.dyad[count], out.move[count], out.clock[count] = fan_dyad[entry], move, changes.clock[change]
+            if move % TABLED == 0:
+                out.amount[count] = changes.amount[change]
+            count += _ONE
+
+
+class Runs(NamedTuple):
+    """The same changes dyad by dyad, each with the exposure of the spell that it ends."""
+
+    first: Ints  # by dyad
+    move: Ints
+    exposure: Floats
+    amount: Floats
+    last_exposure: Floats  # by dyad: after its last change
+
+
+def by_dyad(changes: Changes, dyads: int, closing: float, instant: float) -> Runs:
+    """Spells shorter than `instant` lie between simultaneous changes, and get no exposure."""
+    count = len(changes.dyad)
+    runs = Runs(
+        np.zeros(dyads + 1, np.uint32),
+        np.empty(count, np.uint16),
+        np.empty(count),
+        np.empty(count),
+        np.zeros(dyads),
     )
+    _transpose(changes, closing, instant, runs)
+    return runs
 
 
 @kernel
-def _list_dyads(targets: Ints, fan_first: Ints, fan_dyad: Ints, out: Ints) -> None:
-    count = 0
-    for target in targets:
-        for entry in range(fan_first[target], fan_first[target + 1]):
-            out[count] = fan_dyad[entry]
-            count += 1
-
-
-@kernel
-def saturate(counts: Changes, dyads: int, siblings: Ints, out: Changes) -> tuple[int, int]:
-    """Restate changes of counts as changes of counts × log2(1 + n) / n, with n the term's total.
-
-    `siblings` holds the first and the stop column of each column's term, or twice 0 where it is not scaled.
-    If `out` is too small, the changes are only counted.
-    """
-    width = len(siblings)
-    value, total, scale = np.zeros((dyads, width)), np.zeros((dyads, width)), np.zeros((dyads, width))
-    count, spare, cell, room = 0, 2 * width * TABLED, 0, len(out.dyad)
-    for change in range(len(counts.dyad) + 1):
-        while cell < len(counts.first) and counts.first[cell] == change:
-            out.first[cell] = count
-            cell += 1
-        if change == len(counts.dyad):
-            break
-        dyad, kind, amount = counts.dyad[change], counts.kind[counts.move[change]], counts.amount[counts.move[change]]
-        column = kind if kind < width else kind - width
-        low, high = siblings[column, 0], siblings[column, 1]
-        rescaled, before, after = False, 1.0, 1.0
-        if high > low:
-            before = after = scale[dyad, low]
-            rescaled = kind < width or column == high - 1
-            if rescaled:
-                amount, kind = amount if kind < width else -amount, column
-                n = total[dyad, low] = total[dyad, low] + amount
-                after = scale[dyad, low] = math.log1p(n) / (n * math.log(2)) if n > 0 else 1 / math.log(2)
-            else:
-                value[dyad, column] -= amount
-                value[dyad, column + 1] += amount
-        for other in range(low if rescaled else column, high if rescaled else column + 1):
-            step = amount * after if other == column else 0.0
-            if rescaled:
-                step += value[dyad, other] * (after - before)
-            if step != 0:
-                if count < room:
-                    out.dyad[count], out.move[count], out.clock[count] = dyad, spare, counts.clock[change]
-                    out.kind[spare], out.amount[spare] = other if rescaled else kind, step
-                count, spare = count + 1, spare + 1
-        if rescaled:
-            value[dyad, column] += amount
-    return count, spare
+def _transpose(changes: Changes, closing: float, instant: float, runs: Runs) -> None:
+    dyads, moves, clocks, amounts, _ = changes
+    first, run_move, run_exposure, run_amount, since = runs
+    cursor = np.zeros(len(since), np.uint32)
+    for change in range(len(dyads)):
+        cursor[dyads[change]] += 1
+    for dyad in range(len(since)):
+        first[dyad + 1] = first[dyad] + cursor[dyad]
+        cursor[dyad] = first[dyad]
+    for change in range(len(dyads)):
+        dyad, move, clock = dyads[change], moves[change], clocks[change]
+        place, exposure = cursor[dyad], clock - since[dyad]
+        cursor[dyad], since[dyad] = place + 1, clock
+        run_move[place], run_exposure[place] = move, exposure if exposure > instant else 0.0
+        if move % TABLED == 0:
+            run_amount[place] = amounts[change]
+    for dyad in range(len(since)):
+        since[dyad] = closing - since[dyad] if closing - since[dyad] > instant else 0.0

@@ -6,6 +6,7 @@ to the whole wait. Under `ordinal` every jump is 1. No clock runs during a gap i
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -29,7 +30,7 @@ class Timeline:
     def point_time(self) -> Floats:
         return self.end[self.point_cell]
 
-    @property
+    @cached_property
     def event_cell(self) -> Ints:
         return self.point_cell[self.event_point]
 

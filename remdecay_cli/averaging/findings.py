@@ -1,0 +1,80 @@
+"""The numbers that a paper quotes: initial effect, half-life, area, and which type is remembered longer."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from remdecay_cli.arrays import Floats
+from remdecay_cli.averaging.curves import describe
+from remdecay_cli.averaging.draws import Draws
+
+NO_EFFECT = "no clear effect"
+NEVER_HALVES = "does not halve within max_lag"
+NEVER_FADES = "still clear at max_lag"
+
+
+class Finding(NamedTuple):
+    """A posterior median with its interval, or else a note on why there is none."""
+
+    quantity: str
+    estimate: float | None = None
+    lower: float | None = None
+    upper: float | None = None
+    note: str | None = None
+
+
+class Band(NamedTuple):
+    lags: Floats
+    lower: Floats
+    upper: Floats
+
+
+def findings(draws: Draws, term: str, band: Band, level: float) -> list[Finding]:
+    effects, reach = draws.memory[term], float(band.lags[-1])
+    widths = np.diff(np.minimum(draws.bounds, reach), prepend=0, axis=1)
+    initial = _described("initial_effect", effects[:, 0], level)
+    area = _described("area", (effects * widths).sum(axis=1), level)
+    if not has_effect(draws, term, level):
+        return [initial, Finding("half_life", note=NO_EFFECT), area, Finding("fades_at", note=NO_EFFECT)]
+    tail = (1 - level) / 2
+    lower, median, upper = np.quantile(
+        _halving(draws, term, reach)[0], [tail, 0.5, 1 - tail], method="inverted_cdf"
+    ).tolist()
+    half_life = Finding("half_life", median, lower, upper if upper < np.inf else None)
+    if median == np.inf:
+        half_life = Finding("half_life", note=NEVER_HALVES)
+    unclear = np.flatnonzero((band.lower <= 0) & (band.upper >= 0))
+    fades = (
+        Finding("fades_at", float(band.lags[unclear[0]]))
+        if len(unclear)
+        else Finding("fades_at", note=NEVER_FADES)
+    )
+    return [initial, half_life, area, fades]
+
+
+def has_effect(draws: Draws, term: str, level: float) -> bool:
+    initial = describe(draws.memory[term][:, 0], level)
+    return initial.lower > 0 or initial.upper < 0
+
+
+def probability_longer(draws: Draws, term: str, other: str, reach: float) -> float:
+    """The share of draws in which `term` halves later than `other`, or at the same bound with more left."""
+    (lag, left), (other_lag, other_left) = _halving(draws, term, reach), _halving(draws, other, reach)
+    return float(np.where(lag == other_lag, left > other_left, lag > other_lag).mean())
+
+
+def _described(quantity: str, values: Floats, level: float) -> Finding:
+    description = describe(values, level)
+    return Finding(quantity, description.median, description.lower, description.upper)
+
+
+def _halving(draws: Draws, term: str, reach: float) -> tuple[Floats, Floats]:
+    """Each draw's first bound past which at most half of its first step is left, and the share left there.
+
+    The lag is infinite if that does not happen below `reach`: a curve that is only cut off has not halved.
+    """
+    share, rows = draws.memory[term] / draws.memory[term][:, :1], np.arange(len(draws.model))
+    step = (share <= 0.5).argmax(axis=1)
+    lag = draws.bounds[rows, step - 1]
+    halves = (step < draws.steps) & (lag < reach * (1 - 1e-12))
+    return np.where(halves, lag, np.inf), share[rows, np.where(halves, step, draws.steps - 1)]

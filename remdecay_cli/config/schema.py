@@ -1,0 +1,272 @@
+"""The analysis config."""
+
+from itertools import pairwise
+from pathlib import Path
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import AfterValidator, BeforeValidator, Field, WithJsonSchema, field_validator, model_validator
+
+from remdecay_cli import intervals, limits, units
+from remdecay_cli.averaging.schemes import SCHEMES
+from remdecay_cli.decay import shapes
+from remdecay_cli.errors import suggestion
+from remdecay_cli.events.options import CovariateOptions, EventOptions, RiskOptions
+from remdecay_cli.settings import (
+    Bound,
+    Distinct,
+    Duration,
+    Location,
+    OneOrMore,
+    Section,
+    Text,
+    Unit,
+    WholeNumber,
+)
+from remdecay_cli.statistics.catalogue import STATISTICS
+
+
+def _one_of(noun: str, table: Any) -> tuple[AfterValidator, WithJsonSchema]:
+    def known(name: str) -> str:
+        if name not in table:
+            raise ValueError(f"is not a known {noun}. {suggestion(name, table)}")
+        return name
+
+    return AfterValidator(known), WithJsonSchema({"enum": list(table)})
+
+
+def _waic_start(value: Any) -> Any:
+    if value not in ("last_window", "start") and not str(value).isdecimal():
+        raise ValueError("must be last_window, start or a whole number of events")
+    return value
+
+
+StatisticName = Annotated[str, *_one_of("statistic", STATISTICS)]
+BagShape = Annotated[str, *_one_of("shape", intervals.SHAPES)]
+DecayShape = Annotated[str, *_one_of("shape", shapes.SHAPES)]
+SchemeName = Annotated[str, *_one_of("weighting scheme", SCHEMES)]
+Count = Annotated[int, WholeNumber, Field(ge=1)]
+FromZero = Annotated[int, WholeNumber, Field(ge=0, lt=2**63)]
+Statistics = Annotated[tuple[StatisticName, ...], OneOrMore, Distinct]
+
+
+class Model(Section):
+    statistics: Annotated[Statistics, Field(min_length=1)] = (
+        "inertia",
+        "reciprocity",
+        "transitivity_closure",
+    )
+    """The statistics whose decay is learned."""
+    likelihood: Literal["exact", "paper", "ordinal"] = "exact"
+    """Integrate the rate over time, use the paper's eq. 1, or model only the order of events."""
+    scaling: Literal["count", "saturating"] = "count"
+    """Raw counts, or counts with diminishing returns."""
+    prior_sd: Annotated[float, Field(ge=1e-6, le=1e3)] | None = None
+    """The standard deviation of a Gaussian prior, centred on 0, on every memory effect."""
+    by_type: Statistics = ()
+    """The statistics that get a curve for each type of remembered event."""
+    types: Annotated[tuple[Text, ...], OneOrMore, Field(min_length=1)] | None = None
+    """The types of the modelled events. All types are remembered."""
+    controls: Statistics = ()
+    """Statistics that count the whole history, without decay."""
+    covariates: tuple[CovariateOptions, ...] = ()
+    """Terms from tables of actors or pairs."""
+    time_of_day: tuple[Annotated[float, Field(ge=0, lt=24)], ...] = ()
+    """The hours at which the parts of the day start; each part gets its own baseline."""
+    weekday: Literal["none", "each", "weekend"] = "none"
+    """A baseline for each weekday, or one for Saturday and Sunday."""
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        if stray := [name for name in self.by_type if name not in self.statistics]:
+            raise ValueError(f"has '{stray[0]}' in by_type but not in statistics; add it there")
+        if len(self.time_of_day) == 1 or any(a >= b for a, b in pairwise(self.time_of_day)):
+            raise ValueError("needs two or more rising hours in time_of_day, such as [0, 8, 18]")
+        if self.likelihood == "ordinal" and (self.time_of_day or self.weekday != "none"):
+            raise ValueError(
+                "has time_of_day or weekday, which cancel out of the ordinal likelihood; remove them"
+            )
+        return self
+
+
+class Intervals(Section):
+    max_lag: Duration | None = None
+    """The age at which memory ends."""
+    steps: Annotated[
+        tuple[Annotated[Count, Field(le=limits.STEPS)], ...], OneOrMore, Distinct, Field(min_length=1)
+    ] = (3, 4, 5)
+    """The numbers of steps in the bag's models."""
+    shapes: Annotated[tuple[BagShape, ...], OneOrMore, Distinct, Field(min_length=1)] = (
+        "increasing",
+        "decreasing",
+        "equal",
+    )
+    """How the widths of the steps are drawn."""
+    per_shape: Count = 250
+    """Models for each shape and number of steps; `equal` always gives one."""
+    min_size: Annotated[float, Field(ge=1e-9, le=1)] = 0.005
+    """The narrowest step, as a share of max_lag."""
+    bounds: (
+        Annotated[
+            tuple[Annotated[tuple[Bound, ...], Field(min_length=1, max_length=limits.STEPS)], ...],
+            Field(min_length=1),
+        ]
+        | None
+    ) = None
+    """Instead of the other keys: each model by its upper bounds."""
+
+    @field_validator("bounds", mode="before")
+    @classmethod
+    def _single_model(cls, value: Any) -> Any:
+        return (
+            [value]
+            if isinstance(value, list) and value and not any(isinstance(item, list) for item in value)
+            else value
+        )
+
+    @field_validator("bounds")
+    @classmethod
+    def _rising(cls, models: tuple[tuple[str, ...], ...] | None) -> Any:
+        for bounds in models or ():
+            for (low, low_unit), (high, high_unit) in pairwise(map(units.split_duration, bounds)):
+                comparable = (low_unit is None) == (high_unit is None) or low == float("inf")
+                if comparable and low * units.SECONDS.get(low_unit or "", 1) >= high * units.SECONDS.get(
+                    high_unit or "", 1
+                ):
+                    raise ValueError(
+                        f"must rise within each model, and [{', '.join(bounds)}] does not; reorder it"
+                    )
+        return models
+
+    @model_validator(mode="after")
+    def _possible(self) -> Self:
+        if self.bounds is None and self.max_lag is None:
+            raise ValueError("needs max_lag, such as 180d, or bounds")
+        if self.bounds is None and max(self.steps) * self.min_size > 1:
+            raise ValueError(
+                f"asks for {max(self.steps)} steps of at least min_size {self.min_size:g} each, which is more than the "
+                f"whole of max_lag; lower min_size to {1 / max(self.steps):.3g} or less, or use fewer steps"
+            )
+        if self.size > limits.MODELS:
+            raise ValueError(
+                f"asks for {self.size:,} models, and the limit is {limits.MODELS:,}; lower per_shape"
+            )
+        return self
+
+    @property
+    def size(self) -> int:
+        if self.bounds is not None:
+            return len(self.bounds)
+        per_steps = sum(1 if shape == "equal" else self.per_shape for shape in self.shapes)
+        return sum(per_steps if steps > 1 else 1 for steps in self.steps)
+
+    @property
+    def horizons(self) -> list[str]:
+        """The models' last bounds, as written."""
+        return sorted({bounds[-1] for bounds in self.bounds}) if self.bounds else [self.max_lag or ""]
+
+
+class Waic(Section):
+    start: Annotated[Literal["last_window", "start"] | FromZero, BeforeValidator(_waic_start)] = Field(
+        "last_window", alias="from"
+    )
+    """The paper's L: score the last max_lag of the history, all of it, or all after this many events."""
+    ahead: Annotated[Count, Field(le=1000)] = 1
+    """The paper's A: how many event times are predicted at once."""
+    method: Literal["auto", "draws"] = "auto"
+    """Use draws only at influential points, or at all."""
+    draws: Annotated[Count, Field(ge=10, le=limits.WAIC_DRAWS)] = 1000
+    """The paper's B."""
+
+
+class Bma(Section):
+    weights: Annotated[tuple[SchemeName, ...], OneOrMore, Distinct, Field(min_length=1)] = (
+        "bic",
+        "waic",
+        "stacking",
+    )
+    """The weighting schemes."""
+    draws: Annotated[Count, Field(ge=10, le=limits.POSTERIOR_DRAWS)] = 10_000
+    """Posterior draws for each scheme."""
+    grid: Annotated[Count, Field(ge=2, le=limits.GRID)] = 500
+    """The number of lags at which the curves are described."""
+    spacing: Literal["even", "log"] = "even"
+    """Of those lags, and of the figures' lag axis."""
+    level: Annotated[float, Field(gt=0, lt=1)] = 0.95
+    """Of all intervals and bands."""
+
+
+class Parametric(Section):
+    shapes: Annotated[tuple[DecayShape, ...], OneOrMore, Distinct, Field(min_length=1)] = tuple(shapes.SHAPES)
+    """The shapes to try."""
+    terms: dict[str, DecayShape] = Field(default_factory=dict)
+    """Terms that always get one shape."""
+
+
+class Plot(Section):
+    format: Literal["png", "pdf", "svg"] = "png"
+    """Written beside the PNG files."""
+    max_lag: Duration | None = None
+    """Show only the lags up to this one."""
+    models: Annotated[tuple[FromZero, ...], OneOrMore, Distinct, Field(max_length=12)] = ()
+    """The single models to draw. Default: the best of each shape."""
+
+
+class Check(Section):
+    model: FromZero | None = None
+    """Check this model instead of the average."""
+
+
+class Config(Section):
+    """An analysis by remdecay."""
+
+    events: EventOptions
+    unit: Unit | None = None
+    """Of bare durations here, and of lags and rates in the results."""
+    risk_set: RiskOptions = Field(default_factory=RiskOptions)
+    model: Model = Field(default_factory=Model)
+    intervals: Intervals
+    waic: Waic = Field(default_factory=lambda: Waic.model_validate({}))
+    bma: Bma = Field(default_factory=Bma)
+    parametric: Parametric = Field(default_factory=Parametric)
+    plot: Plot = Field(default_factory=Plot)
+    check: Check = Field(default_factory=Check)
+    seed: FromZero = 1
+    """Of the bag, of jitter and of all draws."""
+    output: Location = Field(Path("results"), validate_default=True)
+    """The folder of the results."""
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        events, model = self.events, self.model
+        if events.type is None and (model.by_type or model.types):
+            raise ValueError(
+                "model.by_type and model.types need events.type, which names the column of types"
+            )
+        if events.time_format == "order" and model.likelihood != "ordinal":
+            raise ValueError(
+                "events.time_format is order, so the waits are unknown; set model.likelihood: ordinal"
+            )
+        if not events.directed:
+            if self.risk_set.two_mode:
+                raise ValueError(
+                    "risk_set.two_mode tells senders from receivers; remove events.directed: false"
+                )
+            if any(covariate.effect in ("sender", "receiver") for covariate in model.covariates):
+                raise ValueError(
+                    "model.covariates: undirected events have no sender or receiver; use same, difference or dyad"
+                )
+            refuse_unsuited("model.statistics", model.statistics, "undirected")
+            refuse_unsuited("model.controls", model.controls, "undirected")
+        if self.risk_set.two_mode:
+            refuse_unsuited("model.statistics", model.statistics, "two_mode")
+            refuse_unsuited("model.controls", model.controls, "two_mode")
+        return self
+
+
+def refuse_unsuited(key: str, names: tuple[str, ...], design: str) -> None:
+    suited = [name for name, statistic in STATISTICS.items() if getattr(statistic, design)]
+    if wrong := [name for name in names if name not in suited]:
+        kind = design.replace("_", "-")
+        raise ValueError(
+            f"{key} has {wrong[0]}, which has no meaning for {kind} events; choose from {', '.join(suited)}"
+        )

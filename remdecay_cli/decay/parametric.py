@@ -1,0 +1,122 @@
+"""Fit continuous decays to the events by maximum likelihood, on a grid of steps that is refined until it no longer matters."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
+from itertools import product
+
+import numpy as np
+
+from remdecay_cli import limits
+from remdecay_cli.arrays import Floats
+from remdecay_cli.decay.climbing import Climb, Summit
+from remdecay_cli.decay.inference import Inferred, infer
+from remdecay_cli.decay.layout import Layout, grid
+from remdecay_cli.fitting.estimation import Estimate, estimate
+from remdecay_cli.fitting.likelihood import Likelihood
+from remdecay_cli.statistics.spells import Engine, Spells
+
+GRID_TOLERANCE = 0.1  # in standard errors
+_SEARCH_STEPS, _FIRST_STEPS, _MOST_STEPS = 16, 64, 512
+_STARTS = 3
+
+
+@dataclass(frozen=True)
+class Task:
+    engine: Engine
+    finest: float  # the shortest lag that the fit should resolve
+    reach: float
+    prior_sd: float | None = None
+    level: float = 0.95
+
+
+@dataclass(frozen=True)
+class ParametricFit:
+    shapes: Mapping[str, str]
+    summit: Summit
+    inferred: list[Inferred]
+    steps: int
+    bic: float
+    grid_shift: float = np.inf  # the most that the last doubling moved an estimate, in standard errors
+
+
+Mapper = Callable[[Callable[[str], ParametricFit], list[str]], list[ParametricFit]]
+
+
+def fit_shapes(
+    task: Task, candidates: Mapping[str, Mapping[str, str]], mapper: Mapper
+) -> dict[str, ParametricFit]:
+    """Each candidate gives every memory term a shape. `mapper` may run them side by side."""
+    terms = sum(role == "memory" for _, role in task.engine.terms)
+    most = min(_MOST_STEPS, (limits.PARAMETERS - len(task.engine.terms)) // terms)
+    search = _Grid(task, min(_SEARCH_STEPS, most))
+    stepwise = estimate(search.likelihood, task.prior_sd or 3.0)
+    names = list(candidates)
+    fits = dict(
+        zip(names, mapper(lambda name: search.explore(candidates[name], stepwise), names), strict=True)
+    )
+    steps = min(_FIRST_STEPS, most // 2)
+    while steps <= most and (names := [name for name in names if np.isfinite(fits[name].bic)]):
+        finer = _Grid(task, steps)
+        fits |= zip(names, mapper(lambda name, on=finer: on.refine(fits[name]), names), strict=True)  # type: ignore[misc]
+        names, steps = [name for name in names if fits[name].grid_shift > GRID_TOLERANCE], 2 * steps
+    return fits
+
+
+class _Grid:
+    def __init__(self, task: Task, steps: int) -> None:
+        self.task, self.bounds = task, grid(task.finest, task.reach, steps)
+        self.likelihood = Likelihood(Spells(task.engine, self.bounds.tolist()))
+        self.likelihood.warm_up()
+
+    def explore(self, shapes: Mapping[str, str], stepwise: Estimate) -> ParametricFit:
+        layout = Layout(self.likelihood.columns, shapes, self.bounds, self.task.finest)
+        climb = Climb(self.likelihood, layout, self.task.prior_sd)
+        summits = [climb.from_start(self._tamed(layout, start), 1e-2) for start in _starts(layout, stepwise)]
+        return self._result(layout, max(summits, key=lambda summit: summit.value))
+
+    def refine(self, coarse: ParametricFit) -> ParametricFit:
+        layout = Layout(self.likelihood.columns, coarse.shapes, self.bounds, self.task.finest)
+        climb = Climb(self.likelihood, layout, self.task.prior_sd)
+        fit = self._result(layout, climb.from_start(self._tamed(layout, coarse.summit.theta), 2e-4))
+        if fit.steps != 2 * coarse.steps or not fit.inferred:
+            return fit
+        pairs = zip(fit.inferred, coarse.inferred, strict=True)
+        shifts = [abs(new.estimate - old.estimate) / new.std_error for new, old in pairs if new.std_error]
+        return replace(fit, grid_shift=max(shifts, default=0.0))
+
+    def _tamed(self, layout: Layout, theta: Floats) -> Floats:
+        """Shrink the memory effects of a start that expects far too many events."""
+        initial = np.array([parameter.name == "initial" for parameter in layout.parameters])
+        for _ in range(12):
+            there = self.likelihood.evaluate(layout.coefficients(theta))
+            if np.isfinite(there.loglik) and there.expected.sum() < 2 * self.likelihood.events:
+                break
+            theta = np.where(initial, 0.6 * theta, theta)
+        return theta
+
+    def _result(self, layout: Layout, summit: Summit) -> ParametricFit:
+        bic = len(summit.theta) * np.log(self.likelihood.events) - 2 * summit.loglik
+        inferred = infer(layout, summit, self.task.reach, self.task.level) if np.isfinite(bic) else []
+        return ParametricFit(layout.shapes, summit, inferred, len(self.bounds), float(bic))
+
+
+def _starts(layout: Layout, stepwise: Estimate) -> Floats:
+    """Starts × θ: for each term, well-separated points of a lattice whose curves lie closest to the stepwise fit."""
+    starts = np.empty((_STARTS, len(layout.parameters)))
+    for term, (own, rows) in layout.places.items():
+        target = stepwise.coefficients[rows]
+        if term not in layout.shapes:
+            starts[:, own] = target
+            continue
+        ranges = layout.parameters[own][1:]
+        count = max(4, round(800 ** (1 / len(ranges)))) if len(ranges) > 1 else 40
+        lattice = np.array(list(product(*(np.linspace(p.low, p.high, count + 2)[1:-1] for p in ranges))))
+        curves = np.array([layout.of_term(term, np.append(1.0, point)) for point in lattice])
+        weighted = np.linalg.solve(stepwise.covariance[rows, rows], curves.T).T
+        initial = weighted @ target / np.maximum((weighted * curves).sum(axis=1), 1e-12)
+        gain = initial * (weighted @ target)
+        for start in starts:
+            best = gain.argmax()
+            start[own] = np.append(initial[best], lattice[best])
+            gain[np.abs(lattice - lattice[best]).max(axis=1) < 1] = -np.inf
+    return starts

@@ -1,0 +1,173 @@
+"""The kernel that simulates a relational event process by thinning (Ogata 1981).
+
+Each dyad has a ceiling: a log rate that it cannot pass unless a new event raises it. Proposals come from
+the ceilings, and each is accepted with the ratio of the dyad's true rate to its ceiling.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from remdecay_cli.arrays import Floats, Ints
+from remdecay_cli.compiled import kernel
+from remdecay_cli.statistics.catalogue import ANYONE
+
+DONE, EXPLODED, FULL = 0, 1, 2
+FIRST_ORDER, FORWARD, BACKWARD = 0, 1, 2
+# A dyad that would have this many events within one memory's length has exploded.
+_EXPLOSION = 1e9
+_MOST_REJECTIONS = 5_000_000
+
+
+class Process(NamedTuple):
+    actors: int
+    directed: bool
+    log_baseline: float
+    type_thresholds: Floats
+    # Rows of (effect, type or -1, kind, a, b). For FIRST_ORDER, a and b are the target's ends;
+    # for the closures, the broker's end of the earlier and of the later leg.
+    rules: Ints
+    knots: Floats
+    effects: Floats  # effects × knots, linear between knots
+    ceilings: Floats  # the most that each effect reaches from each knot on
+
+
+class Record(NamedTuple):
+    time: Floats
+    ends: Ints  # events × (sender, receiver, type)
+
+
+class Memory(NamedTuple):
+    """A ring of traces, linked from newest to oldest for each dyad, sender and receiver."""
+
+    newest: Ints
+    older: Ints
+    effect: Ints
+    anchor: Floats
+    onset: Floats
+
+
+@kernel
+def _log_rate(process: Process, memory: Memory, dyad: int, now: float, oldest: int) -> tuple[float, float]:
+    """A dyad's log rate now, and its ceiling from now on."""
+    actors, knots = process.actors, process.knots
+    true = ceiling = process.log_baseline
+    for holder in (dyad, actors**2 + dyad // actors, actors**2 + actors + dyad % actors):
+        trace = memory.newest[holder]
+        while trace >= oldest:
+            at = trace % len(memory.older)
+            age, effect = now - memory.anchor[at], memory.effect[at]
+            if age >= knots[-1]:
+                break
+            knot = np.searchsorted(knots, max(age, memory.onset[at]), side="right") - 1
+            ceiling += process.ceilings[effect, knot]
+            if age >= memory.onset[at]:
+                share = (age - knots[knot]) / (knots[knot + 1] - knots[knot])
+                true += (1 - share) * process.effects[effect, knot] + share * process.effects[
+                    effect, knot + 1
+                ]
+            trace = memory.older[at]
+    return true, ceiling
+
+
+@kernel
+def _set_rate(tree: Floats, dyad: int, rate: float) -> None:
+    node = len(tree) // 2 + dyad
+    tree[node] = rate
+    while node > 1:
+        node //= 2
+        tree[node] = tree[2 * node] + tree[2 * node + 1]
+
+
+@kernel
+def _new_traces(
+    process: Process, record: Record, event: int, before: Ints
+) -> list[tuple[int, int, int, float]]:
+    """(effect, i, j, onset) for each trace that an event leaves. `before` links each actor's events."""
+    traces = [(0, 0, 0, 0.0) for _ in range(0)]
+    ends, now = record.ends[event], record.time[event]
+    for effect, event_type, kind, a, b in process.rules:
+        if event_type not in (-1, ends[2]):
+            continue
+        if kind == FIRST_ORDER:
+            traces.append(
+                (effect, ANYONE if a == ANYONE else ends[a], ANYONE if b == ANYONE else ends[b], 0.0)
+            )
+            continue
+        for later_end in range(2):
+            if process.directed and later_end != b:
+                continue
+            broker, late = ends[later_end], ends[1 - later_end]
+            leg = before[event, later_end]
+            while leg >= 0 and now - record.time[leg] < process.knots[-1]:
+                earlier_end = 0 if record.ends[leg, 0] == broker else 1
+                early = record.ends[leg, 1 - earlier_end]
+                if early != late and (earlier_end == a or not process.directed):
+                    swap = kind == BACKWARD if process.directed else early > late
+                    traces.append(
+                        (effect, late if swap else early, early if swap else late, now - record.time[leg])
+                    )
+                leg = before[leg, earlier_end]
+    return traces
+
+
+@kernel
+def thin(
+    process: Process, memory: Memory, record: Record, duration: float, rng: np.random.Generator
+) -> tuple[int, int]:
+    """Fill `record` until it is full or `duration` has passed. Returns the outcome and the number of events."""
+    actors, room = process.actors, len(memory.older)
+    leaves = 1 << math.ceil(math.log2(actors**2))
+    tree = np.zeros(2 * leaves)
+    for dyad in range(actors**2):
+        i, j = divmod(dyad, actors)
+        tree[leaves + dyad] = math.exp(process.log_baseline) if i < j or (process.directed and i > j) else 0.0
+    for node in range(leaves - 1, 0, -1):
+        tree[node] = tree[2 * node] + tree[2 * node + 1]
+    latest, before = np.full(actors, -1), np.empty((len(record.time), 2), np.int64)
+    now, events, traces, rejections = 0.0, 0, 0, 0
+    while events < len(record.time):
+        now += rng.standard_exponential() / tree[1]
+        if now > duration:
+            break
+        node, mass = 1, rng.random() * tree[1]
+        while node < leaves:
+            node *= 2
+            if mass >= tree[node] and tree[node + 1] > 0:
+                mass, node = mass - tree[node], node + 1
+        dyad, bound = node - leaves, tree[node]
+        true, ceiling = _log_rate(process, memory, dyad, now, max(traces - room, 0))
+        rejections += 1
+        if (
+            math.exp(true) * process.knots[-1] > _EXPLOSION
+            or rejections > _MOST_REJECTIONS
+            or not tree[1] < 1e250
+        ):
+            return EXPLODED, events
+        _set_rate(tree, dyad, math.exp(ceiling))
+        if rng.random() * bound >= math.exp(true):
+            continue
+        record.time[events], rejections = now, 0
+        record.ends[events, 2] = np.searchsorted(process.type_thresholds, rng.random())
+        for end, actor in enumerate(divmod(dyad, actors)):
+            record.ends[events, end], before[events, end], latest[actor] = actor, latest[actor], events
+        for effect, i, j, onset in _new_traces(process, record, events, before):
+            at = traces % room
+            if traces >= room and now - memory.anchor[at] < process.knots[-1]:
+                return FULL, events
+            holder, first, stride, count = i * actors + j, i * actors + j, 1, 1
+            if j == ANYONE:
+                holder, first, count = actors**2 + i, i * actors, actors
+            elif i == ANYONE:
+                holder, first, stride, count = actors**2 + actors + j, j, actors, actors
+            memory.older[at], memory.newest[holder] = memory.newest[holder], traces
+            memory.effect[at], memory.anchor[at], memory.onset[at] = effect, now, onset
+            traces += 1
+            factor = math.exp(
+                process.ceilings[effect, np.searchsorted(process.knots, onset, side="right") - 1]
+            )
+            for raised in range(first, first + stride * count, stride):
+                _set_rate(tree, raised, tree[leaves + raised] * factor)
+        events += 1
+    return DONE, events

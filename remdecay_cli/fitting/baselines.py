@@ -1,0 +1,53 @@
+"""The models that a goodness-of-fit check looks at: the posterior mean, no memory, and the full history."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from remdecay_cli.arrays import Floats
+from remdecay_cli.fitting.bag import Stepwise
+from remdecay_cli.statistics.catalogue import STATISTICS, Closure
+from remdecay_cli.statistics.spells import Engine
+from remdecay_cli.statistics.study import Study
+from remdecay_cli.statistics.traces import Request, count_traces, trace_terms
+
+_MEAN_STEPS = 24
+_MOST_TWO_PATHS = 1_000_000
+
+
+def posterior_mean(engine: Engine, models: Sequence[Stepwise], weights: Floats) -> Stepwise:
+    """The weighted mean of stepwise models, as one model with the bounds that carry most weight."""
+    bounds = np.concatenate([model.bounds for model in models])
+    mass = np.repeat(weights, [len(model.bounds) for model in models])
+    grid = np.unique(bounds)
+    if len(grid) > _MEAN_STEPS:
+        inner = bounds < grid[-1]
+        shares = np.linspace(0, 1, _MEAN_STEPS)[1:-1]
+        grid = np.union1d(
+            np.quantile(bounds[inner], shares, weights=mass[inner], method="inverted_cdf"), grid[-1:]
+        )
+    return Stepwise(
+        grid, weights / weights.sum() @ np.array([model.project(engine, grid.tolist()) for model in models])
+    )
+
+
+def without_memory(study: Study) -> Study:
+    return replace(study, terms=tuple(term for term in study.terms if term.role in ("covariate", "absence")))
+
+
+def with_full_history(study: Study) -> tuple[Study, bool]:
+    """The same statistics, never forgotten; and whether closures were left out, as their two-paths grow with the square of the events."""
+    history = study.history
+    requests = {
+        Request(term.statistic, math.inf, "memory", term.event_type): None
+        for term in study.terms
+        if term.statistic and term.role == "memory"
+    }
+    closures = [request for request in requests if isinstance(STATISTICS[request.statistic], Closure)]
+    too_many = sum(count_traces(history, request) for request in closures) > _MOST_TWO_PATHS
+    kept = [request for request in requests if not (too_many and request in closures)]
+    return replace(
+        study, terms=(*trace_terms(history, study.risk, kept), *without_memory(study).terms)
+    ), too_many

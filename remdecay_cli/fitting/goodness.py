@@ -1,0 +1,135 @@
+"""Goodness of fit: time-rescaling residuals, observed against expected counts, and ranks of the observed events."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from remdecay_cli.arrays import Floats, Ints
+from remdecay_cli.fitting import integrals
+from remdecay_cli.fitting.likelihood import Likelihood
+from remdecay_cli.statistics.replay import Replay
+
+_TIME_BINS = 30
+_LEAST_EXPECTED = 20.0  # in a group of the chi-square tests
+_MOST_TIED = 0.05
+_RANKED_EVENTS, _RANKED_CELLS = 1000, 20_000_000
+
+
+class Counts(NamedTuple):
+    label: Floats | Ints  # the time at which a bin ends, or a dyad's code
+    observed: Floats
+    expected: Floats
+
+
+class Verdict(NamedTuple):
+    check: str
+    statistic: float | None
+    p_value: float | None
+    note: str | None = None
+
+
+@dataclass(frozen=True)
+class Goodness:
+    residuals: Floats  # the expected events in each wait, which are Exp(1) if the model holds
+    over_time: Counts
+    by_dyad: Counts
+    verdicts: list[Verdict]
+
+
+def assess(likelihood: Likelihood, coefficients: Floats) -> Goodness:
+    timeline, blocks = likelihood.timeline, likelihood.spells.engine.blocks
+    observed = np.concatenate([np.bincount(block.event_dyad, minlength=len(block.codes)) for block in blocks])
+    codes = np.concatenate([block.codes for block in blocks])
+    by_dyad = Counts(codes, observed.astype(np.float64), likelihood.evaluate(coefficients).expected)
+    if likelihood.ordinal:
+        untimed = [
+            Verdict(check, None, None, "the ordinal likelihood does not model time")
+            for check in ("waiting times", "events over time")
+        ]
+        nothing = np.zeros(0)
+        return Goodness(
+            nothing,
+            Counts(nothing, nothing, nothing),
+            by_dyad,
+            [*untimed, _chi_square("events by dyad", by_dyad)],
+        )
+    expected = (
+        likelihood.pace(coefficients)
+        * integrals.totals(likelihood.spells, likelihood.log_rate(coefficients), None).rate
+    )
+    residuals = timeline.sum_by_point(expected)
+    edges = np.linspace(timeline.end[0], timeline.end[-1], _TIME_BINS + 1)
+    seen = np.histogram(timeline.end, edges, weights=likelihood.cell_events)[0]
+    over_time = Counts(edges[1:], seen, np.diff(np.interp(edges, timeline.end, np.cumsum(expected))))
+    tied = 1 - len(residuals) / likelihood.events
+    verdicts = [
+        _rescaling(residuals, tied),
+        _chi_square("events over time", over_time),
+        _chi_square("events by dyad", by_dyad),
+    ]
+    return Goodness(residuals, over_time, by_dyad, verdicts)
+
+
+def _rescaling(residuals: Floats, tied: float) -> Verdict:
+    """Kolmogorov-Smirnov against Exp(1), with Stephens' small-sample correction."""
+    from scipy.special import kolmogorov
+
+    count = len(residuals)
+    excess = np.arange(1, count + 1) / count + np.expm1(-np.sort(residuals))
+    distance = float(max(excess.max(), (1 / count - excess).max()))
+    if tied > _MOST_TIED:
+        return Verdict("waiting times", distance, None, f"no test, as {tied:.0%} of the waits are zero")
+    return Verdict(
+        "waiting times", distance, float(kolmogorov(distance * (count**0.5 + 0.12 + 0.11 / count**0.5)))
+    )
+
+
+def _chi_square(check: str, counts: Counts) -> Verdict:
+    """Pearson's test, after pooling neighbours until each group expects enough events."""
+    from scipy.special import chdtrc
+
+    starts, gathered = [0], 0.0
+    for place, expected in enumerate(counts.expected.tolist(), 1):
+        gathered += expected
+        if gathered >= _LEAST_EXPECTED:
+            starts.append(place)
+            gathered = 0.0
+    starts.pop()  # the last group takes the remainder
+    if len(starts) < 2:
+        return Verdict(check, None, None, "too few events for a test")
+    observed, expected = (np.add.reduceat(values, starts) for values in counts[1:])
+    statistic = float(((observed - expected) ** 2 / expected).sum())
+    return Verdict(check, statistic, float(chdtrc(len(starts) - 1, statistic)))
+
+
+def ranks(likelihood: Likelihood, coefficients: Floats) -> Floats:
+    """For evenly spaced events, the share of the other dyads at risk that had a lower rate; equal ones count half."""
+    spells, effects = likelihood.spells, coefficients[likelihood.lead :]
+    followed = sum(len(block.codes) for block in spells.engine.blocks)
+    count = min(likelihood.events, _RANKED_EVENTS, max(100, _RANKED_CELLS // followed))
+    events = np.linspace(0, likelihood.events - 1, count).astype(np.int64)
+    own, cells = (
+        likelihood.observed[events, likelihood.lead :] @ effects,
+        likelihood.timeline.event_cell[events],
+    )
+    lower, at_risk = np.zeros(count), np.zeros(count)
+    for block, changes in spells:
+        replay, size = Replay(spells, block, changes), np.exp(block.log_size)
+        for place, cell in enumerate(cells):
+            rows, present = replay.at_end_of(cell)
+            lead = own[place] - rows @ effects
+            lower[place] += size[present] @ np.where(np.abs(lead) < 1e-9, 0.5, lead > 0)
+            at_risk[place] += size[present].sum()
+    return np.where(at_risk > 1.5, (lower - 0.5) / np.maximum(at_risk - 1, 1), 0.5)
+
+
+def top_share(likelihood: Likelihood, covariance: Floats) -> tuple[int, int, float]:
+    """The busiest 1% of the active dyads (at least 3), all active dyads, and the few's share of the events' leverage."""
+    leverage = np.einsum("ij,ij->i", likelihood.observed @ covariance, likelihood.observed)
+    by_dyad = np.concatenate(
+        [np.bincount(block.event_dyad, leverage[block.events]) for block in likelihood.spells.engine.blocks]
+    )
+    by_dyad = np.sort(by_dyad[by_dyad > 0])
+    few = max(3, len(by_dyad) // 100)
+    return few, len(by_dyad), float(by_dyad[-few:].sum() / by_dyad.sum()) if len(by_dyad) else 0.0

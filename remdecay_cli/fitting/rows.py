@@ -1,0 +1,146 @@
+"""Rows of up to 16 numbers that kernels hold in SIMD registers.
+
+A model's rows are too short for LLVM's loop vectoriser to pay off, so the kernels spell out their vector
+operations. Each takes rows, or numbers that stand for a row of equal numbers. LLVM maps them to whatever
+registers the processor has.
+"""
+
+from collections.abc import Callable
+from typing import Any, cast
+
+from llvmlite import ir
+from numba import extending, types
+from numba.core import cgutils
+
+LANES = 4
+WIDEST = 16
+_VECTOR = ir.VectorType(ir.DoubleType(), LANES)
+
+
+class _Row(types.Type):  # type: ignore[misc]
+    def __init__(self, vectors: int) -> None:
+        self.vectors = vectors
+        super().__init__(f"row{vectors * LANES}")
+
+
+class _RowModel(extending.models.PrimitiveModel):  # type: ignore[misc]
+    def __init__(self, manager: Any, row: _Row) -> None:
+        super().__init__(manager, row, ir.ArrayType(_VECTOR, row.vectors))
+
+
+extending.register_model(_Row)(_RowModel)
+
+
+def _instruction(typing: Callable[..., Any]) -> Callable[..., Any]:
+    return cast(Callable[..., Any], extending.intrinsic(prefer_literal=True)(typing))
+
+
+def _addresses(context: Any, builder: Any, array_type: Any, place: Any, row: _Row) -> list[Any]:
+    array, index = place
+    data = context.make_array(array_type)(context, builder, array).data
+    start = builder.bitcast(data, _VECTOR.as_pointer())
+    first = builder.mul(index, index.type(row.vectors))
+    return [builder.gep(start, [builder.add(first, index.type(part))]) for part in range(row.vectors)]
+
+
+def _parts(builder: Any, value: Any, row: _Row) -> list[Any]:
+    if value.type != ir.DoubleType():
+        return [builder.extract_value(value, part) for part in range(row.vectors)]
+    vector = ir.Constant(_VECTOR, ir.Undefined)
+    for lane in range(LANES):
+        vector = builder.insert_element(vector, value, ir.IntType(32)(lane))
+    return [vector] * row.vectors
+
+
+def _lanewise(operation: Callable[..., Any], *operands: Any) -> Any:
+    row = next(operand for operand in operands if isinstance(operand, _Row))
+
+    def emit(_context: Any, builder: Any, _signature: Any, values: Any) -> Any:
+        columns = zip(*(_parts(builder, value, row) for value in values), strict=True)
+        return cgutils.pack_array(builder, [operation(builder, *parts) for parts in columns])
+
+    return row(*operands), emit
+
+
+def _fuse(builder: Any, *parts: Any) -> Any:
+    shape = ir.FunctionType(_VECTOR, [_VECTOR] * 3)
+    return builder.call(
+        cgutils.get_or_insert_function(builder.module, shape, f"llvm.fmuladd.v{LANES}f64"), parts
+    )
+
+
+def _lane_sum(builder: Any, vector: Any) -> Any:
+    a, b, c, d = (builder.extract_element(vector, ir.IntType(32)(lane)) for lane in range(LANES))
+    return builder.fadd(builder.fadd(a, c), builder.fadd(b, d))
+
+
+@_instruction
+def zeros(_: Any, width: Any) -> Any:
+    """A row of zeros. The width must be a constant."""
+    row = _Row(width.literal_value // LANES)
+    return row(width), lambda *_: ir.Constant(ir.ArrayType(_VECTOR, row.vectors), None)
+
+
+@_instruction
+def load(_: Any, matrix: Any, index: Any, like: Any) -> Any:
+    """One row of a contiguous float64 matrix that is as wide as the row `like`."""
+
+    def emit(context: Any, builder: Any, _signature: Any, values: Any) -> Any:
+        addresses = _addresses(context, builder, matrix, values[:2], like)
+        return cgutils.pack_array(builder, [builder.load(address, align=8) for address in addresses])
+
+    return like(matrix, types.intp, like), emit
+
+
+@_instruction
+def store(_: Any, matrix: Any, index: Any, row: Any) -> Any:
+    def emit(context: Any, builder: Any, _signature: Any, values: Any) -> Any:
+        addresses = _addresses(context, builder, matrix, values[:2], row)
+        for part, address in zip(_parts(builder, values[2], row), addresses, strict=True):
+            builder.store(part, address, align=8)
+        return context.get_dummy_value()
+
+    return types.none(matrix, types.intp, row), emit
+
+
+@_instruction
+def multiply_add(_: Any, left: Any, right: Any, addend: Any) -> Any:
+    return _lanewise(_fuse, left, right, addend)
+
+
+@_instruction
+def squared_length(_: Any, row: Any) -> Any:
+    def emit(_context: Any, builder: Any, _signature: Any, values: Any) -> Any:
+        first, *rest = _parts(builder, values[0], row)
+        total = builder.fmul(first, first)
+        for part in rest:
+            total = _fuse(builder, part, part, total)
+        return _lane_sum(builder, total)
+
+    return types.float64(row), emit
+
+
+@_instruction
+def rarely(_: Any, condition: Any) -> Any:
+    """The condition, marked as unlikely, so that rows stay in registers on the usual path."""
+
+    def emit(_context: Any, builder: Any, _signature: Any, values: Any) -> Any:
+        bit = ir.IntType(1)
+        expect = cgutils.get_or_insert_function(
+            builder.module, ir.FunctionType(bit, [bit, bit]), "llvm.expect.i1"
+        )
+        return builder.call(expect, [values[0], bit(0)])
+
+    return types.boolean(types.boolean), emit
+
+
+@_instruction
+def above(_: Any, value: Any, threshold: Any) -> Any:
+    """The value if it passes the threshold and 0 otherwise, without a branch to mispredict."""
+
+    def emit(_context: Any, builder: Any, _signature: Any, values: Any) -> Any:
+        chosen = builder.select(builder.fcmp_ordered(">", *values), values[0], ir.DoubleType()(0))
+        chosen.set_metadata("unpredictable", builder.module.add_metadata([]))
+        return chosen
+
+    return types.float64(types.float64, types.float64), emit

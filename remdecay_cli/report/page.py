@@ -1,0 +1,35 @@
+"""Fill the report's template. Jinja escapes every value."""
+
+import base64
+from collections.abc import Mapping
+from typing import Any
+
+import jinja2
+import yaml
+
+from remdecay_cli.report.prose import GLOSSARY, headlines, methods
+from remdecay_cli.summary import Summary, show
+
+
+def render(
+    stages: Mapping[str, Summary],
+    figures: Mapping[str, bytes],
+    config: dict[str, Any],
+    versions: Mapping[str, str],
+) -> str:
+    environment = jinja2.Environment(
+        loader=jinja2.PackageLoader(__package__, "."), autoescape=True, undefined=jinja2.StrictUndefined
+    )
+    environment.filters["show"] = show
+    statistics = dict.fromkeys([*config["model"]["statistics"], *config["model"]["controls"]])
+    return environment.get_template("template.html").render(
+        stages=stages,
+        figures={name: base64.b64encode(content).decode() for name, content in figures.items()},
+        warnings=list(dict.fromkeys(text for summary in stages.values() for text in summary.warnings)),
+        headlines=headlines(stages, config),
+        glossary={name: GLOSSARY[name] for name in statistics if name in GLOSSARY},
+        methods=methods(stages, config, versions["remdecay"]),
+        config=config,
+        config_text=yaml.safe_dump(config, sort_keys=False, allow_unicode=True, default_flow_style=False),
+        versions=versions,
+    )

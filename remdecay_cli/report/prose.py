@@ -1,0 +1,136 @@
+"""The report's sentences, made from the real settings and results."""
+
+import math
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+from remdecay_cli import units
+from remdecay_cli.errors import counted
+from remdecay_cli.summary import Summary, show
+
+GLOSSARY = {
+    "inertia": "past events from A to B, and the rate at which A contacts B again",
+    "reciprocity": "past events from B to A, and the rate at which A contacts B",
+    "indegree_sender": "the events that A received, and the rate at which A contacts anyone",
+    "outdegree_sender": "the events that A sent, and the rate at which A contacts anyone",
+    "indegree_receiver": "the events that B received, and the rate at which anyone contacts B",
+    "outdegree_receiver": "the events that B sent, and the rate at which anyone contacts B",
+    "totaldegree_sender": "all events of A, and the rate at which A contacts anyone",
+    "totaldegree_receiver": "all events of B, and the rate at which anyone contacts B",
+    "totaldegree_dyad": "all events of A and of B, and the rate of events between them",
+    "transitivity_closure": "A contacted a third actor who then contacted B, and the rate at which A contacts B",
+    "cyclic_closure": "B contacted a third actor who then contacted A, and the rate at which A contacts B",
+    "sending_closure": "A and B contacted the same third actor, and the rate at which A contacts B",
+    "receiving_closure": "the same third actor contacted A and B, and the rate at which A contacts B",
+}
+_LIKELIHOODS = {
+    "exact": "integrating the stepwise rate exactly over time",
+    "paper": "applying the statistics at each event to the whole wait before it",
+    "ordinal": "modelling only the order of the events, with Breslow's rule for ties",
+}
+_TIES = {
+    "simultaneous": "treated as simultaneous",
+    "spread": "spaced evenly, in the order of the file, within the resolution of the times",
+    "jitter": "given uniformly random times, in the order of the file, within the resolution of the times",
+}
+_SCHEMES = {
+    "bic": "BIC weights",
+    "waic": "WAIC weights",
+    "stacking": "stacking (Yao et al. 2018)",
+    "pseudo_bma_plus": "pseudo-BMA+ weights (Yao et al. 2018)",
+}
+
+
+def headlines(stages: Mapping[str, Summary], config: Mapping[str, Any]) -> dict[str, str]:
+    """For each term, its finding in words."""
+    facts, unit = stages["bma"].facts, stages["stats"].facts["unit"]
+    level, sentences = f"{config['bma']['level'] * 100:g}% interval", {}
+    for term, found in facts["findings"][facts["preferred_scheme"]].items():
+        initial, half = found["initial_effect"], found["half_life"]
+        if initial["lower"] <= 0 <= initial["upper"]:
+            sentences[term] = "No clear effect at the shortest lags."
+            continue
+        factor, low, high = (show(math.exp(min(initial[key], 50))) for key in ("estimate", "lower", "upper"))
+        sentence = f"One fresh {'two-path' if '_closure' in term else 'event'} multiplies the rate by {factor} ({level} {low} to {high}). "
+        if half["estimate"] is None:
+            sentences[term] = sentence + "The effect does not halve within the lags studied."
+            continue
+        upper = "beyond the lags studied" if half["upper"] is None else units.spoken(half["upper"], unit)
+        halves = f"The effect has halved after {units.spoken(half['estimate'], unit)}"
+        sentences[term] = f"{sentence}{halves} ({level} {units.spoken(half['lower'], unit)} to {upper})."
+    return sentences
+
+
+def methods(stages: Mapping[str, Summary], config: Mapping[str, Any], version: str) -> str:
+    data, fit, bag = (stages[name].facts for name in ("stats", "fit", "intervals"))
+    model, bma = config["model"], config["bma"]
+    sentences = [
+        f"We estimated memory decay with remdecay {version}, following Arena, Mulder and Leenders.",
+        f"The data hold {data['events']:,} {'' if config['events']['directed'] else 'undirected '}events among {data['actors']:,} actors over "
+        f"{units.spoken(data['end'] - data['start'], data['unit'])}; {data['modelled']:,} events were modelled, with {data['dyads']:,} dyads at risk.",
+        *_design(data, config),
+        f"We fitted {counted(fit['models'], 'stepwise relational event model')} of {_listed(model['statistics'])}, with "
+        f"{stages['intervals'].lines['steps']} steps over lags up to {units.spoken(bag['max_lag'], data['unit'])}, by maximum "
+        f"{'penalised ' if model['prior_sd'] else ''}likelihood, {_LIKELIHOODS[model['likelihood']]}.",
+        *_terms(model),
+        *([f"Of these, {fit['failed']:,} could not be fitted and got no weight."] if fit["failed"] else []),
+        f"The models were averaged with {_listed([_SCHEMES.get(name, name) for name in bma['weights']])}.",
+    ]
+    if "waic" in bma["weights"]:
+        sentences.append(
+            f"WAIC scored the last {counted(fit['scored_points'], 'event time')}, {counted(config['waic']['ahead'], 'step')} ahead."
+        )
+    sentences.append(
+        f"Curves and {bma['level'] * 100:g}% intervals come from {bma['draws']:,} posterior draws per scheme (seed {config['seed']})."
+    )
+    if "parametric" in stages:
+        shapes = _listed(list(stages["parametric"].facts["bic"]))
+        sentences.append(f"Continuous decays ({shapes}) were also fitted to the events, and compared by BIC.")
+    return " ".join(sentences)
+
+
+def _design(data: Mapping[str, Any], config: Mapping[str, Any]) -> Iterator[str]:
+    risk = config["risk_set"]
+    if data["left_out"]:
+        yield f"Rows left out: {_listed([f'{count:,} ({reason})' for reason, count in data['left_out'].items()])}."
+    if data["tied"]:
+        yield f"Events with the same recorded time were {_TIES[data['ties']]}."
+    clauses = {
+        f"The analysis was limited to the {risk['top']} most active actors.": risk["top"],
+        "Senders and receivers were separate sets.": risk["two_mode"],
+        "Only dyads with at least one event were at risk.": risk["dyads"] == "observed",
+        "Actors were at risk only while present.": risk["actors"]
+        and (risk["actors"]["enter"] or risk["actors"]["leave"]),
+        "Nobody was at risk during gaps in observation, while memories went on ageing.": risk["gaps"]
+        or risk["gaps_longer_than"],
+        f"Events were weighted by {config['events']['weight']} in the statistics.": config["events"][
+            "weight"
+        ],
+    }
+    yield from (sentence for sentence, applies in clauses.items() if applies)
+
+
+def _terms(model: Mapping[str, Any]) -> Iterator[str]:
+    others = [f"full-history {name}" for name in model["controls"]]
+    others += [
+        covariate["name"] or f"{covariate['effect']} {covariate['column'] or 'ties'}"
+        for covariate in model["covariates"]
+    ]
+    others += ["time of day"] * bool(model["time_of_day"]) + ["weekday"] * (model["weekday"] != "none")
+    clauses = {
+        f"Terms without decay were {_listed(others)}.": others,
+        f"Each type of remembered event had its own curve for {_listed(model['by_type'])}.": model["by_type"],
+        f"Only events of type {_listed(model['types'] or [])} were modelled, while all were remembered.": model[
+            "types"
+        ],
+        "Each statistic's steps were multiplied by log2(1 + n)/n, with n their total.": model["scaling"]
+        == "saturating",
+        f"Memory effects had independent Gaussian priors with mean 0 and standard deviation {model['prior_sd']}.": model[
+            "prior_sd"
+        ],
+    }
+    yield from (sentence for sentence, applies in clauses.items() if applies)
+
+
+def _listed(items: list[str]) -> str:
+    return " and ".join(filter(None, [", ".join(items[:-1]), *items[-1:]]))

@@ -1,0 +1,58 @@
+"""Saturating counts: each of a statistic's steps is multiplied by log2(1 + n) / n, with n their total."""
+
+import math
+
+import numpy as np
+
+from remdecay_cli.arrays import Ints
+from remdecay_cli.compiled import kernel
+from remdecay_cli.statistics.sweep import TABLED, Changes, allocate, trim
+
+
+def saturate(counts: Changes, dyads: int, siblings: Ints) -> Changes:
+    """`siblings` holds the first and the stop column of each column's term, or 0, 0 if it is not scaled."""
+    capacity = len(counts.dyad) * int(np.clip(np.diff(siblings).max(), 1, 5))
+    while True:
+        out = allocate(capacity, len(counts.first) - 1)
+        needed = _restate(counts, dyads, siblings, out)
+        if needed <= capacity:
+            return trim(out, needed)
+        capacity = needed
+
+
+@kernel
+def _restate(counts: Changes, dyads: int, siblings: Ints, out: Changes) -> int:
+    """Returns the number of changes. Those that do not fit in `out` are only counted."""
+    width = len(siblings)
+    value, total, scale = np.zeros((dyads, width)), np.zeros((dyads, width)), np.zeros((dyads, width))
+    count, cell, room = 0, 0, len(out.dyad)
+    for change in range(len(counts.dyad) + 1):
+        while cell < len(counts.first) and counts.first[cell] == change:
+            out.first[cell] = count
+            cell += 1
+        if change == len(counts.dyad):
+            break
+        dyad, move = counts.dyad[change], np.int64(counts.move[change])
+        kind, amount = move // TABLED, move % TABLED if move % TABLED else counts.amount[change]
+        column = kind if kind < width else kind - width
+        low, high = siblings[column, 0], siblings[column, 1]
+        # Passing an inner bound leaves n as it is. Any other change rescales all of the term's steps.
+        rescaled, before, after = high > low and (kind < width or column == high - 1), 1.0, 1.0
+        if rescaled:
+            amount, before = amount if kind < width else -amount, scale[dyad, low]
+            n = total[dyad, low] = total[dyad, low] + amount
+            after = scale[dyad, low] = (math.log1p(n) / n if n > 0 else 1.0) / math.log(2)
+        elif high > low:
+            before = after = scale[dyad, low]
+            value[dyad, column] -= amount
+            value[dyad, column + 1] += amount
+        for other in range(low if rescaled else column, high if rescaled else column + 1):
+            step = value[dyad, other] * (after - before) + (amount * after if other == column else 0.0)
+            if step != 0:
+                if count < room:
+                    out.dyad[count], out.clock[count] = dyad, counts.clock[change]
+                    out.move[count], out.amount[count] = (other if rescaled else kind) * TABLED, step
+                count += 1
+        if rescaled:
+            value[dyad, column] += amount
+    return count
