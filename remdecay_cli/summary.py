@@ -29,7 +29,7 @@ class Summary:
 
 def show(cell: Cell) -> str:
     if isinstance(cell, float):
-        return f"{cell:,.1f}" if abs(cell) >= 100 else f"{cell:.3g}"
+        return f"{cell:,.1f}".removesuffix(".0") if abs(cell) >= 100 else f"{cell:.3g}"
     return "–" if cell is None else printable(str(cell))
 
 

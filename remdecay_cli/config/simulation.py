@@ -57,6 +57,8 @@ class Simulation(Section):
 
     actors: Annotated[Count, Field(ge=2, le=limits.SIMULATED_ACTORS)]
     """The number of actors."""
+    receivers: FromZero = 0
+    """For two-mode data: this many of the actors only receive, and the others only send."""
     events: Annotated[Count, Field(le=limits.EVENTS)] | None = None
     """Stop after this many events."""
     duration: Duration | None = None
@@ -88,6 +90,8 @@ class Simulation(Section):
             raise ValueError("set `events` or `duration`, to say when to stop")
         if self.record == "dates" and self.start is None:
             raise ValueError("record: dates needs `start`, such as 2020-01-01")
+        if self.receivers and (self.receivers >= self.actors or not self.directed):
+            raise ValueError("receivers must be fewer than `actors`, and needs directed events")
         for term in self.effects:
             statistic, split, event_type = term.partition(":")
             if statistic not in STATISTICS:
@@ -98,4 +102,6 @@ class Simulation(Section):
                 raise ValueError(f"effects.{term} names a type that is not under `types`; add it there")
             if not self.directed:
                 refuse_unsuited("effects", (statistic,), "undirected")
+            if self.receivers:
+                refuse_unsuited("effects", (statistic,), "two_mode")
         return self

@@ -32,6 +32,7 @@ class Truth:
     effects: Sequence[Effect]
     type_shares: Sequence[float] = (1.0,)
     directed: bool = True
+    receivers: int = 0  # of the actors, in two-mode data
 
 
 def simulate(truth: Truth, events: int | None, duration: float | None, seed: int) -> Record:
@@ -82,6 +83,7 @@ def _process(truth: Truth) -> thinning.Process:
     return thinning.Process(
         truth.actors,
         truth.directed,
+        truth.receivers and truth.actors - truth.receivers,
         float(np.log(truth.baseline)),
         thresholds,
         table,

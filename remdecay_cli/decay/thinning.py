@@ -23,6 +23,7 @@ _MOST_REJECTIONS = 5_000_000
 class Process(NamedTuple):
     actors: int
     directed: bool
+    first_receiver: int  # above 0 in two-mode data, where the actors before it only send
     log_baseline: float
     type_thresholds: Floats
     # Rows of (effect, type or -1, kind, a, b). For FIRST_ORDER, a and b are the target's ends;
@@ -122,7 +123,12 @@ def thin(
     tree = np.zeros(2 * leaves)
     for dyad in range(actors**2):
         i, j = divmod(dyad, actors)
-        tree[leaves + dyad] = math.exp(process.log_baseline) if i < j or (process.directed and i > j) else 0.0
+        at_risk = (
+            i < process.first_receiver <= j
+            if process.first_receiver
+            else i < j or (process.directed and i > j)
+        )
+        tree[leaves + dyad] = math.exp(process.log_baseline) if at_risk else 0.0
     for node in range(leaves - 1, 0, -1):
         tree[node] = tree[2 * node] + tree[2 * node + 1]
     latest, before = np.full(actors, -1), np.empty((len(record.time), 2), np.int64)

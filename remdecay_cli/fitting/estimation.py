@@ -53,7 +53,7 @@ def estimate(likelihood: Likelihood, prior_sd: float | None = None, start: Float
         outer -= np.outer(likelihood.observed_sum, likelihood.observed_sum) / likelihood.events
     best = newton.maximise(objective, *_safe_start(likelihood, objective, start), outer + np.diag(precision))
     if best is None:
-        raise _diagnose(likelihood, objective)
+        raise _diagnose(likelihood, objective, outer + np.diag(precision))
     runaway = (np.sqrt(np.diag(best.covariance)) * np.where(size < 1e-10, 1, size) > _RUNAWAY) & (
         precision == 0
     )
@@ -92,12 +92,12 @@ def _unseen(likelihood: Likelihood, unseen: list[int]) -> Unfittable | None:
     return None
 
 
-def _diagnose(likelihood: Likelihood, objective: newton.Objective) -> Unfittable:
+def _diagnose(likelihood: Likelihood, objective: newton.Objective, at_events: Floats) -> Unfittable:
     at_null = objective(likelihood.null(), True)
     assert at_null.information is not None
     if involved := _dependent(at_null.information):
         return Unfittable("collinear", [likelihood.columns[j] for j in involved])
-    if involved := _dependent(likelihood.observed.T @ likelihood.observed):
+    if involved := _dependent(at_events):
         return Unfittable("estimate runs to infinity", [likelihood.columns[j] for j in involved])
     return Unfittable("did not converge")
 

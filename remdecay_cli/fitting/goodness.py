@@ -104,7 +104,7 @@ def _chi_square(check: str, counts: Counts) -> Verdict:
 
 
 def ranks(likelihood: Likelihood, coefficients: Floats) -> Floats:
-    """For evenly spaced events, the share of the other dyads at risk that had a lower rate; equal ones count half."""
+    """For evenly spaced events, the share of the other dyads at risk that had a lower rate."""
     spells, effects = likelihood.spells, coefficients[likelihood.lead :]
     followed = sum(len(block.codes) for block in spells.engine.blocks)
     count = min(likelihood.events, _RANKED_EVENTS, max(100, _RANKED_CELLS // followed))
@@ -113,15 +113,18 @@ def ranks(likelihood: Likelihood, coefficients: Floats) -> Floats:
         likelihood.observed[events, likelihood.lead :] @ effects,
         likelihood.timeline.event_cell[events],
     )
-    lower, at_risk = np.zeros(count), np.zeros(count)
+    lower, equal, at_risk = np.zeros((3, count))
     for block, changes in spells:
         replay, size = Replay(spells, block, changes), np.exp(block.log_size)
         for place, cell in enumerate(cells):
             rows, present = replay.at_end_of(cell)
-            lead = own[place] - rows @ effects
-            lower[place] += size[present] @ np.where(np.abs(lead) < 1e-9, 0.5, lead > 0)
-            at_risk[place] += size[present].sum()
-    return np.where(at_risk > 1.5, (lower - 0.5) / np.maximum(at_risk - 1, 1), 0.5)
+            lead, sizes = own[place] - rows @ effects, size[present]
+            lower[place] += sizes @ (lead >= 1e-9)
+            equal[place] += sizes @ (np.abs(lead) < 1e-9)
+            at_risk[place] += sizes.sum()
+    # Ties are broken by an evenly spread sequence, so that a model that knows nothing ranks uniformly.
+    luck = (0.5 + np.arange(count) * (5**0.5 - 1) / 2) % 1
+    return np.where(at_risk > 1.5, (lower + luck * (equal - 1)) / np.maximum(at_risk - 1, 1), 0.5)
 
 
 def top_share(likelihood: Likelihood, covariance: Floats) -> tuple[int, int, float]:

@@ -39,6 +39,8 @@ def invert(information: Floats) -> Floats | None:
 
 def maximise(objective: Objective, start: Floats, at_start: Evaluation, guess: Floats) -> Maximum | None:
     """Climb a concave function from `start`, with `guess` as the first stand-in for the information."""
+    if not np.isfinite(at_start.loglik):
+        return None
     coefficients, here, inverse = start, at_start, invert(guess)
     previous = np.inf
     for _ in range(_ITERATIONS):

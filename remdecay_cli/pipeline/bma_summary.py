@@ -120,7 +120,7 @@ def _curves(averages: list[Average], lags: Floats, context: Context) -> Table:
     shares = [0, 0.25, 0.5, 0.75, 1] if context.config.bma.spacing == "log" else [0, 0.02, 0.05, 0.1, 0.25, 1]
     places = np.unique(np.maximum(np.round(np.array(shares) * len(lags)).astype(int) - 1, 0))
     rows: list[list[Cell]] = [
-        [term, average.scheme, *np.round(average.curves[term][places, 2], 3).tolist()]
+        [term, average.scheme, *(np.round(average.curves[term][places, 2], 3) + 0.0).tolist()]
         for term in averages[0].curves
         for average in averages
     ]

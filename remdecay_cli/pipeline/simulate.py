@@ -61,6 +61,7 @@ def truth_of(config: Simulation) -> Truth:
         effects,
         list(config.types.values()) or [1.0],
         config.directed,
+        config.receivers,
     )
 
 

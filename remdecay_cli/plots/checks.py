@@ -44,7 +44,7 @@ def _over_time(axes: Axes, counts: pd.DataFrame, unit: str) -> None:
         title="Events over time",
         xlabel=f"Time ({unit})",
         ylabel="Events",
-        ylim=(0, 1.1 * counts[["observed", "expected"]].max().max()),
+        ylim=(0, 1.25 * counts[["observed", "expected"]].max().max()),
     )
     axes.legend(loc="best", ncols=2)
 

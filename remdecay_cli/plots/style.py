@@ -30,7 +30,7 @@ _SETTINGS: Any = {
 }
 _NO_DATE: dict[str, Any] = {".pdf": {"CreationDate": None}, ".svg": {"Date": None}}
 _PANEL = (2.75, 1.95)  # inches
-_MARGINS = {"left": 0.95, "right": 0.2, "top": 0.35, "bottom": 0.8}
+_MARGINS = {"left": 0.95, "right": 0.2, "top": 0.35, "bottom": 0.95}
 
 
 @dataclass(frozen=True)

@@ -144,7 +144,7 @@ def _group(terms: list[tuple[Term, Ints]], tolerance: float) -> tuple[Groups, On
     distinct, group = np.unique(np.concatenate(keys), return_inverse=True)
     first = np.searchsorted(distinct, np.arange(len(anchors) + 1) * per_anchor).astype(np.uint32)
     term_of = (distinct % per_anchor // span).astype(np.uint16)
-    time = np.concatenate(times)
+    time = np.maximum(np.concatenate(times), -1e300)  # a clock that stands still multiplies it by 0
     order = np.argsort(time, kind="stable")
     weight = np.concatenate([[], *(term.traces.weight for term, _ in terms)])
     return (

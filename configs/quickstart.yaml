@@ -1,0 +1,13 @@
+# remdecay run configs/quickstart.yaml
+# Paths are relative to this file. docs/config.md lists every key.
+events:
+  path: ../sample_data/quickstart.csv   # its columns have usual names: time, sender, receiver
+model:
+  statistics: [inertia, reciprocity]    # repeating a contact, and returning one
+intervals:
+  max_lag: 30d                          # memory is taken to end here
+  steps: [3, 4]                         # each model is a step function with 3 or 4 steps
+  shapes: [increasing, geometric]       # both put narrow steps at short lags
+  per_shape: 25                         # 100 models in all
+seed: 1
+output: ../results/quickstart

@@ -1,0 +1,107 @@
+import json
+import subprocess
+import sys
+from pathlib import Path
+
+import pandas as pd
+import pytest
+import yaml
+from hypothesis import HealthCheck, settings
+from typer.testing import CliRunner
+
+from remdecay_cli.cli import app
+
+ROOT = Path(__file__).parent.parent
+DATA = ROOT / "tests" / "data"
+SAMPLES = ROOT / "sample_data"
+SHARED = ROOT.parent / "shared"
+COMMAND = [sys.executable, "-m", "remdecay_cli"]
+
+settings.register_profile(
+    "seeded",
+    derandomize=True,
+    deadline=None,
+    database=None,
+    max_examples=60,
+    suppress_health_check=list(HealthCheck),
+)
+settings.load_profile("seeded")
+
+
+def shared(name):
+    if not (SHARED / name).exists():
+        pytest.skip(f"{name} is not available")
+    return SHARED / name
+
+
+def invoke(*arguments, code=0):
+    result = CliRunner().invoke(app, list(map(str, arguments)), catch_exceptions=False)
+    assert result.exit_code == code, result.output
+    return result
+
+
+class Project:
+    """A folder with a config, driven through the command line."""
+
+    def __init__(self, folder):
+        folder.mkdir(exist_ok=True)
+        self.folder, self.config, self.output = folder, folder / "config.yaml", folder / "results"
+
+    def write(self, name, content):
+        if isinstance(content, pd.DataFrame):
+            content = content.to_csv(index=False)
+        (self.folder / name).write_bytes(content if isinstance(content, bytes) else content.encode())
+        return self
+
+    def configure(self, **sections):
+        sections["events"] = {"path": "events.csv"} | sections.get("events", {})
+        sections["events"]["path"] = str(sections["events"]["path"])
+        return self.write("config.yaml", yaml.safe_dump(sections))
+
+    def run(self, command, *options, code=0):
+        return invoke(command, self.config, *options, code=code)
+
+    def json(self, command, *options):
+        return json.loads(self.run(command, "--json", *options).stdout)
+
+    def refused(self, command, *options):
+        return self.run(command, *options, code=2).stderr
+
+    def spawn(self, command, *options, **popen):
+        arguments = [*COMMAND, command, str(self.config), *options]
+        return subprocess.Popen(arguments, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True, **popen)
+
+    def table(self, name):
+        return pd.read_parquet(self.output / f"{name}.parquet")
+
+    def simulate(self, **config):
+        self.write("simulation.yaml", yaml.safe_dump(config))
+        invoke("simulate", self.folder / "simulation.yaml", "--force")
+        return pd.read_csv(self.folder / "events.csv")
+
+
+@pytest.fixture
+def project(tmp_path):
+    return Project(tmp_path)
+
+
+def small_analysis(project, **sections):
+    """The quickstart's events with a bag of ten models."""
+    project.write("events.csv", (SAMPLES / "quickstart.csv").read_bytes())
+    defaults = {
+        "model": {"statistics": ["inertia", "reciprocity"]},
+        "intervals": {
+            "max_lag": "30d",
+            "steps": [3],
+            "shapes": ["geometric"],
+            "per_shape": 10,
+            "min_size": 0.02,
+        },
+        "bma": {"draws": 2000, "grid": 60},
+    }
+    return project.configure(**defaults | sections)
+
+
+@pytest.fixture
+def small(project):
+    return small_analysis(project)
