@@ -2,6 +2,7 @@
 
 import contextlib
 import errno
+import gc
 import inspect
 import json
 import logging
@@ -361,6 +362,7 @@ def _stop(_signal: int, _frame: object) -> None:
 def main() -> None:
     # Before NumPy loads: BLAS threads would fight the workers.
     os.environ.update(dict.fromkeys(("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"), "1"))
+    gc.set_threshold(200_000)  # or it searches a large file's rows again and again while they are read
     logging.getLogger("matplotlib").setLevel(
         logging.ERROR
     )  # it reports a read-only home folder, and then copes

@@ -11,7 +11,7 @@ from remdecay_cli.arrays import Bools, Floats, Ints, Texts
 from remdecay_cli.errors import InputError, counted, first_few
 from remdecay_cli.events.numbers import parse_numbers, read_numbers
 from remdecay_cli.events.options import EventOptions
-from remdecay_cli.events.tables import TextTable, Wanted, looks_like_value, read_table
+from remdecay_cli.events.tables import TextTable, Wanted, clean, looks_like_value, read_table
 from remdecay_cli.events.times import TimeAxis, Times, read_times
 
 
@@ -99,7 +99,9 @@ def read_log(options: EventOptions, unit: str | None, two_mode: bool = False) ->
             for column in range(table.cells.shape[1])
             if not table.is_row_names(column) or column in index.values()
         ]
-        repeats = pd.DataFrame({column: table.column(column) for column in proper}).duplicated().to_numpy()
+        rows = np.flatnonzero(pd.Series(times.values).duplicated(keep=False))  # only these can be repeats
+        repeats = np.zeros(len(table.lines), dtype=bool)
+        repeats[rows] = pd.DataFrame(table.cells[np.ix_(rows, proper)]).map(clean).duplicated()
         screen.apply("duplicates", repeats, "identical to an earlier one")
     names = sorted({*text["sender"][screen.kept], *text["receiver"][screen.kept]})
     if broken := [name for name in names if "\n" in name]:

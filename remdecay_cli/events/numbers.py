@@ -1,5 +1,6 @@
 """Read a column of numbers under one convention for the decimal mark."""
 
+import contextlib
 import re
 
 import numpy as np
@@ -16,11 +17,16 @@ def _pattern(mark: str, grouping: str) -> re.Pattern[str]:
 
 
 _PATTERNS = {".": _pattern(".", ","), ",": _pattern(",", ".")}
+_NOT_PLAIN = re.compile(r"[^0-9.eE+-]")
 _TO_PYTHON = {".": str.maketrans("−", "-", ", '’"), ",": str.maketrans("−,", "-.", ". '’")}
 
 
 def parse_numbers(texts: Texts, mark: str = ".") -> Floats:
     """NaN where a text is not a finite number."""
+    if mark == "." and not _NOT_PLAIN.search("".join(texts)):
+        with contextlib.suppress(ValueError):
+            values = texts.astype(np.float64)
+            return np.where(np.isfinite(values), values, np.nan)
     codes, distinct = pd.factorize(texts)
     fits, table = _PATTERNS[mark].fullmatch, _TO_PYTHON[mark]
     values = np.array([float(text.translate(table)) if fits(text) else np.nan for text in distinct])

@@ -8,7 +8,6 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-import pandas as pd
 
 from remdecay_cli.arrays import Bools, Ints, Texts
 from remdecay_cli.errors import InputError, counted, first_few, suggestion
@@ -96,8 +95,7 @@ class TextTable:
     warnings: list[str]
 
     def column(self, index: int) -> Texts:
-        codes, distinct = pd.factorize(self.cells[:, index])
-        return np.array([clean(text) for text in distinct], dtype=object)[codes]
+        return np.array(list(map(clean, self.cells[:, index].tolist())), dtype=object)
 
     def name(self, index: int) -> str:
         """The name that a config would use for this column."""

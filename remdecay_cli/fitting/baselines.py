@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from remdecay_cli.arrays import Floats
-from remdecay_cli.fitting.bag import Stepwise
+from remdecay_cli.fitting.pilot import Stepwise, averaging
 from remdecay_cli.statistics.catalogue import STATISTICS, Closure
 from remdecay_cli.statistics.spells import Engine
 from remdecay_cli.statistics.study import Study
@@ -29,7 +29,10 @@ def posterior_mean(engine: Engine, models: Sequence[Stepwise], weights: Floats) 
             np.quantile(bounds[inner], shares, weights=mass[inner], method="inverted_cdf"), grid[-1:]
         )
     return Stepwise(
-        grid, weights / weights.sum() @ np.array([model.project(engine, grid.tolist()) for model in models])
+        grid.tolist(),
+        weights
+        / weights.sum()
+        @ np.array([averaging(engine, grid.tolist(), model.bounds) @ model.coefficients for model in models]),
     )
 
 

@@ -51,7 +51,9 @@ def estimate(likelihood: Likelihood, prior_sd: float | None = None, start: Float
         raise failure
     if likelihood.ordinal:
         outer -= np.outer(likelihood.observed_sum, likelihood.observed_sum) / likelihood.events
-    best = newton.maximise(objective, *_safe_start(likelihood, objective, start), outer + np.diag(precision))
+    best = newton.maximise(
+        objective, _safe_start(likelihood, objective, start), observed, outer + np.diag(precision)
+    )
     if best is None:
         raise _diagnose(likelihood, objective, outer + np.diag(precision))
     runaway = (np.sqrt(np.diag(best.covariance)) * np.where(size < 1e-10, 1, size) > _RUNAWAY) & (
@@ -71,11 +73,17 @@ def _safe_start(
     """Pull the start towards the constant rate until it no longer expects far too many events."""
     null = likelihood.null()
     if start is not None:
-        for share in (1, 0.8, 0.6, 0.4, 0.2):
-            trial = null + share * (start - null)
+        trial = start
+        for _ in range(4):
             there = objective(trial, False)
-            if np.isfinite(there.loglik) and there.expected.sum() < 2 * likelihood.events:
+            excess = there.expected.sum() / likelihood.events
+            if np.isfinite(there.loglik) and excess < 1.3:
                 return trial, there
+            # The excess comes from the highest rates, so bring those down by that factor.
+            highest = (likelihood.observed @ (trial - null)).max()
+            trial = null + float(np.clip(np.nan_to_num(1 - (np.log(excess) + 1) / highest), 0.3, 0.9)) * (
+                trial - null
+            )
     return null, objective(null, False)
 
 

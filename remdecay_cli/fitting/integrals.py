@@ -8,7 +8,7 @@ import numpy as np
 from remdecay_cli.arrays import Floats
 from remdecay_cli.fitting import passes
 from remdecay_cli.fitting.passes import Totals
-from remdecay_cli.fitting.rows import LANES, WIDEST
+from remdecay_cli.simd import LANES, WIDEST
 from remdecay_cli.statistics.spells import Spells
 
 # Added to the log rate for each absent actor of a dyad, which makes the rate exactly 0.
@@ -50,18 +50,21 @@ def moments(spells: Spells, log_rate: LogRate, basis: Floats | None, pace: Float
 
 
 def totals(spells: Spells, log_rate: LogRate, basis: Floats | None) -> Totals:
-    """Each cell's integrals of the rate, with the statistics expressed in `basis`."""
+    """Each cell's integrals of the rate, with the statistics expressed in `basis` and padded with zeros."""
     engine = spells.engine
     basis = np.zeros((spells.size, 0)) if basis is None else basis
     effects = passes.tabulate(spells.by_kind(log_rate.effects, _ABSENT))
     slabs, cells = _slabs(spells, basis), len(engine.timeline.end)
     outs = [Totals(np.zeros(cells), np.zeros((cells, slab.shape[1])), np.zeros(cells)) for slab in slabs]
     for block, changes in spells:
-        start = passes.Start(log_rate.level + block.log_size, engine.timeline.clock, engine.instant)
         for slab, out in zip(slabs, outs, strict=True):
+            scratch = np.zeros(len(block.codes) * (slab.shape[1] + 4))
+            start = passes.Start(
+                log_rate.level + block.log_size, engine.timeline.clock, engine.instant, scratch
+            )
             passes.totals_kernel(slab.shape[1])(changes, start, effects, slab, out)
     first = outs[0].first if len(outs) == 1 else np.hstack([out.first for out in outs])
-    return Totals(outs[0].rate, first[:, : basis.shape[1]], np.sum([out.second for out in outs], axis=0))
+    return Totals(outs[0].rate, first, np.sum([out.second for out in outs], axis=0))
 
 
 def _slabs(spells: Spells, basis: Floats) -> list[Floats]:

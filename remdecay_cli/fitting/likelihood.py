@@ -42,6 +42,13 @@ class Likelihood:
         return rows
 
     @cached_property
+    def observed_by_point(self) -> Floats:
+        point = self.timeline.event_point
+        if point[-1] + 1 == len(point):
+            return self.observed
+        return np.column_stack([np.bincount(point, column) for column in self.observed.T]).astype(np.float64)
+
+    @cached_property
     def observed_sum(self) -> Floats:
         if self.events * len(self.columns) <= _LARGEST_OBSERVED:
             return np.ones(self.events) @ self.observed
@@ -70,6 +77,8 @@ class Likelihood:
 
     def pace(self, coefficients: Floats) -> Floats:
         """The factor that the calendar terms put on each cell's rates."""
+        if self.lead == 1:
+            return np.ones(len(self.timeline.end))
         return np.exp(self.timeline.baseline[:, 1:] @ coefficients[1 : self.lead])
 
     def evaluate(self, coefficients: Floats, basis: Floats | None = None) -> Evaluation:
@@ -87,13 +96,13 @@ class Likelihood:
             pace = self.pace(coefficients)
             sums = integrals.moments(self.spells, log_rate, basis, pace)
             cells = integrals.totals(self.spells, log_rate, basis)
-            baseline, expected, first = self.timeline.baseline, pace * cells.rate, pace[:, None] * cells.first
+            baseline, expected = self.timeline.baseline, pace * cells.rate
+            first = None if basis is None else pace[:, None] * cells.first[:, : basis.shape[1]]
         information = None
         if sums.second is not None and first is not None:
             mixed = baseline.T @ first
-            information = np.block(
-                [[baseline.T @ (expected[:, None] * baseline), mixed], [mixed.T, sums.second]]
-            )
+            top = np.hstack([baseline.T @ (expected[:, None] * baseline), mixed])
+            information = np.vstack([top, np.hstack([mixed.T, sums.second])])
         score = self.observed_sum - np.concatenate([expected @ baseline, sums.first])
         return Evaluation(
             float(self.observed_sum @ coefficients - expected.sum()), score, information, sums.by_dyad
@@ -111,6 +120,6 @@ class Likelihood:
             loglik = -np.inf
         information = None
         if sums.second is not None:
-            mean = cells.first[points] / total[:, None]
+            mean = cells.first[points, : len(sums.second)] / total[:, None]
             information = sums.second - mean.T @ (events[:, None] * mean)
         return Evaluation(loglik, self.observed_sum - sums.first, information, sums.by_dyad)

@@ -14,7 +14,18 @@ import numpy as np
 
 from remdecay_cli.arrays import Floats
 from remdecay_cli.compiled import inlined, kernel
-from remdecay_cli.fitting.rows import above, load, multiply_add, rarely, squared_length, store, zeros
+from remdecay_cli.simd import (
+    AHEAD,
+    CACHED_DYADS,
+    above,
+    load,
+    multiply_add,
+    prefetch,
+    rarely,
+    squared_length,
+    store,
+    zeros,
+)
 from remdecay_cli.statistics.sweep import TABLED, Changes, Runs
 
 # A product of factors that leaves this range is worked out afresh from the log rate, before it can stick
@@ -37,6 +48,7 @@ class Start(NamedTuple):
     log_rate: Floats  # by dyad
     clock: Floats  # by cell
     instant: float
+    scratch: Floats  # zeros, 4 more than the width for each dyad; NumPy, unlike Numba, asks for huge pages
 
 
 class Totals(NamedTuple):
@@ -50,13 +62,16 @@ class Totals(NamedTuple):
 _AMOUNTS = np.maximum(np.arange(TABLED), 1.0)  # a move with its own amount has the entries of amount 1
 
 
+@kernel
 def tabulate(shift_by_kind: Floats) -> Floats:
     """Each move's shift of the log rate, factor on the rate, and amount. A factor of 0 forces a fresh exp."""
-    effects = np.zeros((len(shift_by_kind), TABLED, 4))
-    shift = effects[:, :, 0] = shift_by_kind[:, None] * _AMOUNTS
-    np.exp(shift, out=effects[:, :, 1], where=np.abs(shift) < 100)
-    effects[:, 0, 1], effects[:, :, 2] = 0.0, _AMOUNTS
-    return effects.reshape(-1, 4)
+    effects = np.zeros((len(shift_by_kind) * TABLED, 4))
+    for move in range(len(effects)):
+        amount = max(move % TABLED, 1)
+        shift = amount * shift_by_kind[move // TABLED]
+        effects[move, 0], effects[move, 2] = shift, amount
+        effects[move, 1] = math.exp(shift) if move % TABLED and abs(shift) < 100 else 0.0
+    return effects
 
 
 def by_kind(tally: Floats) -> Floats:
@@ -77,17 +92,21 @@ def _fresh(log_rate: float, exposure: float) -> float:
     return float((even + r * odd) * np.int64((np.int64(doublings) + 1023) << 52).view(np.float64))
 
 
+@inlined
+def _checked(rate: float, log_rate: float, exposure: float) -> float:
+    return _fresh(log_rate, exposure) if rarely(not _SMALLEST < rate < _LARGEST) else rate
+
+
 @kernel
 def gather_score(runs: Runs, start: Floats, effects: Floats, tally: Floats, by_dyad: Floats) -> None:
     """Tally the gathered w by move, and write each dyad's Σ w."""
     first, moves, exposures, amounts, last_exposure = runs
-    table, tallies = effects.ravel(), tally.ravel()
+    table, tallies, usual = effects.ravel(), tally.ravel(), _fresh(start[-1], 1.0)
     for dyad in range(len(start)):
-        log_rate, rate, gathered = start[dyad], 0.0, 0.0
+        log_rate, rate, gathered = start[dyad], usual if start[dyad] == start[-1] else 0.0, 0.0
         for change in range(np.uint64(first[dyad]), np.uint64(first[dyad + 1])):
             move, exposure = np.uint64(moves[change]), exposures[change]
-            if rarely(not _SMALLEST < rate < _LARGEST):
-                rate = _fresh(log_rate, exposure)
+            rate = _checked(rate, log_rate, exposure)
             gathered += rate * exposure
             # Two tallies in turn, so that a run of equal moves does not wait on one memory cell.
             entry, slot = np.uint64(4) * move, np.uint64(2) * move + (change & np.uint64(1))
@@ -97,7 +116,7 @@ def gather_score(runs: Runs, start: Floats, effects: Floats, tally: Floats, by_d
             else:
                 tallies[slot] += amounts[change] * gathered
                 log_rate, rate = log_rate + amounts[change] * table[entry], 0.0
-        by_dyad[dyad] = gathered + _fresh(log_rate, last_exposure[dyad]) * last_exposure[dyad]
+        by_dyad[dyad] = gathered + _checked(rate, log_rate, last_exposure[dyad]) * last_exposure[dyad]
 
 
 def _for_width(function: Callable[..., None], width: int) -> Callable[..., None]:
@@ -112,14 +131,13 @@ def information_kernel(width: int) -> Callable[..., None]:
         """As `gather_score`, and tally the gathered w·y by kind. A kind's unit adds its `basis` row to y."""
         first, moves, exposures, amounts, last_exposure = runs
         tally, by_dyad, outer = sums
-        table, tallies = effects.ravel(), tally.ravel()
+        table, tallies, usual = effects.ravel(), tally.ravel(), _fresh(start[-1], 1.0)
         for dyad in range(len(start)):
-            log_rate, rate, gathered = start[dyad], 0.0, 0.0
+            log_rate, rate, gathered = start[dyad], usual if start[dyad] == start[-1] else 0.0, 0.0
             y, weighted = zeros(width), zeros(width)
             for change in range(np.uint64(first[dyad]), np.uint64(first[dyad + 1])):
                 move, exposure = np.uint64(moves[change]), exposures[change]
-                if rarely(not _SMALLEST < rate < _LARGEST):
-                    rate = _fresh(log_rate, exposure)
+                rate = _checked(rate, log_rate, exposure)
                 expected = rate * exposure
                 gathered += expected
                 entry, kind = np.uint64(4) * move, move // _TABLED
@@ -134,7 +152,7 @@ def information_kernel(width: int) -> Callable[..., None]:
                 weighted = multiply_add(expected, y, weighted)
                 y = multiply_add(amount, load(basis, kind, y), y)
                 store(outer, kind, multiply_add(amount, weighted, load(outer, kind, y)))
-            by_dyad[dyad] = gathered + _fresh(log_rate, last_exposure[dyad]) * last_exposure[dyad]
+            by_dyad[dyad] = gathered + _checked(rate, log_rate, last_exposure[dyad]) * last_exposure[dyad]
 
     return _for_width(gather_information, width)
 
@@ -145,7 +163,11 @@ def totals_kernel(width: int) -> Callable[..., None]:
         """Add this block's share to each cell's totals, with x expressed in `basis`."""
         dyads, moves, clocks, amounts, first = changes
         table, size = effects.ravel(), len(start.log_rate)
-        rows, state = np.zeros(size * width), np.zeros(size * 4)  # log rate, rate and rate·|y|²
+        rows, state = (
+            start.scratch[: size * width],
+            start.scratch[size * width :],
+        )  # log rate, rate, rate·|y|²
+        prefetch_until = np.uint64(max(len(dyads) - AHEAD, 0) if size > CACHED_DYADS else 0)
         for dyad in range(size):
             state[4 * dyad], state[4 * dyad + 1] = start.log_rate[dyad], _fresh(start.log_rate[dyad], 1.0)
         total, floor, squares, running = 0.0, np.inf, 0.0, zeros(width)
@@ -166,6 +188,11 @@ def totals_kernel(width: int) -> Callable[..., None]:
                 row_sum, now = multiply_add(elapsed, running, row_sum), clock
                 if rarely(change == stop):
                     break
+                if change < prefetch_until:
+                    soon = dyads[change + np.uint64(AHEAD)]
+                    prefetch(state, 4 * soon)
+                    prefetch(rows, width * soon)
+                    prefetch(rows, width * soon + width - 1)
                 dyad, move = dyads[change], np.uint64(moves[change])
                 at, entry = np.uint64(4) * dyad, np.uint64(4) * move
                 before = state[at + np.uint64(1)]

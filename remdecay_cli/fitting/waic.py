@@ -11,13 +11,17 @@ from typing import NamedTuple
 import numpy as np
 
 from remdecay_cli.arrays import Floats, Ints
+from remdecay_cli.compiled import kernel
 from remdecay_cli.fitting import integrals
 from remdecay_cli.fitting.estimation import Estimate
 from remdecay_cli.fitting.likelihood import Likelihood
+from remdecay_cli.fitting.passes import Totals
 from remdecay_cli.statistics.replay import Replay
 
 _INFLUENTIAL = 0.1  # tr(HΣ) above which `auto` uses draws
-_NEARLY_CERTAIN = 0.002  # variance of a spell's log rate below which `auto` expands exp to second order
+# Within a drawn point, `auto` expands exp to second order for spells whose log rate has a variance below
+# the first, and for those whose third-order terms add up to less than the second.
+_NEARLY_CERTAIN, _NEGLIGIBLE = 0.002, 0.005
 UNRELIABLE = 0.4  # p_waic above which a point's estimate cannot be trusted (Vehtari, Gelman and Gabry 2017)
 _BATCH_CELLS = 2_000_000
 
@@ -45,9 +49,8 @@ class _Expansion(NamedTuple):
 
 
 def waic(likelihood: Likelihood, fit: Estimate, settings: WaicSettings) -> Waic:
-    root = np.linalg.cholesky(fit.covariance)
-    expansion = _expand(likelihood, fit, root)
-    sampler = _Sampler(likelihood, fit.coefficients, root, settings)
+    expansion = _expand(likelihood, fit)
+    sampler = _Sampler(likelihood, fit.coefficients, np.linalg.cholesky(fit.covariance), settings)
     lpd, p = _densities(expansion, sampler, 0, 1)
     pointwise = lpd - p
     if settings.ahead == 1:
@@ -81,37 +84,49 @@ def _running_sum(values: Floats, length: int) -> Floats:
     return np.concatenate([sums[length - 1 : length], sums[length:] - sums[:-length]])
 
 
-def _by_point(likelihood: Likelihood) -> Floats:
-    point = likelihood.timeline.event_point
-    if point[-1] + 1 == len(point):
-        return likelihood.observed
-    return np.add.reduceat(likelihood.observed, np.flatnonzero(np.diff(point, prepend=-1)), axis=0)
-
-
-def _expand(likelihood: Likelihood, fit: Estimate, root: Floats) -> _Expansion:
-    timeline, lead, observed = likelihood.timeline, likelihood.lead, _by_point(likelihood)
+def _expand(likelihood: Likelihood, fit: Estimate) -> _Expansion:
+    timeline, lead = likelihood.timeline, likelihood.lead
     log_rate = likelihood.log_rate(fit.coefficients)
-    # The pass needs only the dyads' part of x'Σx; the baseline's part is the same for all dyads of a cell.
-    basis = np.linalg.cholesky(fit.covariance[lead:, lead:])
-    cells = integrals.totals(likelihood.spells, log_rate, basis)
+    # With the baseline last, the dyads' statistics whiten on their own, and the baseline adds one row per cell.
+    order = np.roll(np.arange(len(fit.coefficients)), -lead)
+    root = np.empty_like(fit.covariance)
+    root[order] = np.linalg.cholesky(fit.covariance[np.ix_(order, order)])
+    cells = integrals.totals(likelihood.spells, log_rate, root[lead:, : likelihood.spells.size])
+    loglik, score = likelihood.observed_by_point @ fit.coefficients, likelihood.observed_by_point @ root
     if likelihood.ordinal:
         events = likelihood.cell_events[timeline.point_cell]
         total, first, second = (values[timeline.point_cell] for values in cells)
-        mean = first / total[:, None]
-        loglik = observed @ fit.coefficients + events * (log_rate.level - np.log(total))
+        mean = first[:, : len(root)] / total[:, None]
         trace = events * (second / total - (mean**2).sum(axis=1))
-        return _Expansion(loglik, observed @ root - events[:, None] * mean, trace)
-    pace = likelihood.pace(fit.coefficients)
-    baseline = timeline.baseline @ root[:lead]
-    of_dyads = cells.first @ np.linalg.solve(basis, root[lead:])
-    exposed = baseline * cells.rate[:, None] + of_dyads
-    trace = cells.second + np.einsum("ij,ij->i", baseline, exposed + of_dyads)
-    exposed *= pace[:, None]
-    return _Expansion(
-        observed @ fit.coefficients - timeline.sum_by_point(pace * cells.rate),
-        observed @ root - timeline.sum_by_point(exposed),
-        timeline.sum_by_point(pace * trace),
-    )
+        return _Expansion(
+            loglik + events * (log_rate.level - np.log(total)), score - events[:, None] * mean, trace
+        )
+    expansion = _Expansion(loglik, score, np.zeros(len(loglik)))
+    baseline = timeline.baseline, np.ascontiguousarray(root[:lead]), likelihood.pace(fit.coefficients)
+    _subtract_exposure(cells, baseline, timeline.point_cell, expansion)
+    return expansion
+
+
+@kernel
+def _subtract_exposure(
+    cells: Totals, baseline: tuple[Floats, Floats, Floats], point_cell: Ints, out: _Expansion
+) -> None:
+    terms, root, pace = baseline
+    row, point, size = np.zeros(root.shape[1]), 0, cells.first.shape[1]
+    for cell in range(1, point_cell[-1] + 1):
+        if cell == 1 or len(root) > 1:
+            for column in range(len(row)):
+                row[column] = 0.0
+                for term in range(len(root)):
+                    row[column] += terms[cell, term] * root[term, column]
+        rate, trace = cells.rate[cell], cells.second[cell]
+        for column in range(len(row)):
+            first = cells.first[cell, column] if column < size else 0.0
+            out.score[point, column] -= pace[cell] * (row[column] * rate + first)
+            trace += row[column] * (row[column] * rate + 2 * first)
+        out.loglik[point] -= pace[cell] * rate
+        out.trace[point] += pace[cell] * trace
+        point += cell == point_cell[point]
 
 
 @lru_cache(maxsize=8)
@@ -146,7 +161,7 @@ class _Sampler:
                     rows = np.hstack([np.tile(timeline.baseline[cell], (len(rows), 1)), rows])
                     log_expected = np.log(exposure) + level + rows @ self.coefficients
                     expected[place] += self._expected(rows @ self.root, log_expected, noise)
-        drawn = _by_point(likelihood)[points] @ (self.coefficients[:, None] + self.root @ noise)
+        drawn = likelihood.observed_by_point[points] @ (self.coefficients[:, None] + self.root @ noise)
         if likelihood.ordinal:
             events = likelihood.cell_events[timeline.point_cell[points]]
             expected = events[:, None] * (np.log(expected) - level)
@@ -156,16 +171,27 @@ class _Sampler:
     def _expected(self, rows: Floats, log_expected: Floats, noise: Floats) -> Floats:
         total = np.zeros(noise.shape[1])
         if self.settings.method == "auto":
-            certain = np.einsum("ij,ij->i", rows, rows) < _NEARLY_CERTAIN
-            calm, weight = rows[certain], np.exp(log_expected[certain])
-            curvature = calm.T @ (weight[:, None] * calm)
+            weight, variance = np.exp(log_expected), np.einsum("ij,ij->i", rows, rows)
+            third_order = weight * variance**1.5 * np.exp(variance)
+            if self.likelihood.ordinal:
+                third_order /= weight.sum()
+            order = np.argsort(third_order, kind="stable")
+            calm = variance < _NEARLY_CERTAIN
+            calm[order[np.cumsum(third_order[order]) < _NEGLIGIBLE]] = True
+            weight, steady = weight[calm], rows[calm]
+            curvature = steady.T @ (weight[:, None] * steady)
             total += (
-                weight.sum() + (weight @ calm) @ noise + np.einsum("ij,ij->j", noise, curvature @ noise) / 2
+                weight.sum() + (weight @ steady) @ noise + np.einsum("ij,ij->j", noise, curvature @ noise) / 2
             )
-            rows, log_expected = rows[~certain], log_expected[~certain]
-        size = max(1, 100_000 // noise.shape[1])
+            rows, log_expected, noise = (
+                rows[~calm].astype(np.float32),
+                log_expected[~calm],
+                noise.astype(np.float32),
+            )
+        size = max(1, 50_000 // noise.shape[1])
         for low in range(0, len(rows), size):
-            logs = rows[low : low + size] @ noise + log_expected[low : low + size, None]
+            logs = rows[low : low + size] @ noise
+            logs += log_expected[low : low + size, None].astype(logs.dtype)
             # The cap keeps a hopeless point's density finite; such a model gets no weight anyway.
-            total += np.exp(np.minimum(logs, 35.0)).sum(axis=0)
+            total += np.ones(len(logs), logs.dtype) @ np.exp(np.minimum(logs, 35.0, out=logs), out=logs)
         return total

@@ -9,7 +9,7 @@ import numpy as np
 from remdecay_cli.arrays import Floats
 from remdecay_cli.errors import InputError
 from remdecay_cli.fitting import baselines
-from remdecay_cli.fitting.bag import Stepwise
+from remdecay_cli.fitting.pilot import Stepwise
 from remdecay_cli.fitting.estimation import Unfittable, estimate
 from remdecay_cli.fitting.goodness import Goodness, assess, ranks
 from remdecay_cli.fitting.likelihood import Likelihood
@@ -73,7 +73,7 @@ def _engine(context: Context, study: Study) -> Engine:
 def _of_chosen(context: Context, study: Study) -> _Result:
     bag, number = load_bag(context), context.config.check.model
     fitted = {
-        posterior.model: Stepwise(posterior.bounds, posterior.estimate)
+        posterior.model: Stepwise(posterior.bounds.tolist(), posterior.estimate)
         for posterior in load_fits(context, bag).posteriors
     }
     if number is None:
@@ -98,7 +98,7 @@ def _of_chosen(context: Context, study: Study) -> _Result:
     model = baselines.posterior_mean(
         engine, [fitted[model] for model in weights], np.array(list(weights.values()))
     )
-    likelihood = Likelihood(Spells(engine, model.bounds.tolist()))
+    likelihood = Likelihood(Spells(engine, model.bounds))
     return _Result(name, ranks(likelihood, model.coefficients), assess(likelihood, model.coefficients))
 
 

@@ -4,7 +4,8 @@ import time
 from collections.abc import Sequence
 
 from remdecay_cli.errors import RunError, counted
-from remdecay_cli.fitting.bag import ModelFit, Problem, fit_pilot
+from remdecay_cli.fitting.bag import ModelFit, Problem
+from remdecay_cli.fitting.pilot import fit_pilot
 from remdecay_cli.fitting.waic import WaicSettings
 from remdecay_cli.pipeline import feasibility, workers
 from remdecay_cli.pipeline.context import Context

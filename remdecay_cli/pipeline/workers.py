@@ -16,7 +16,8 @@ from threadpoolctl import threadpool_limits
 
 from remdecay_cli import __version__, limits
 from remdecay_cli.errors import InputError, RunError
-from remdecay_cli.fitting.bag import Bounds, ModelFit, Problem, fit_batch
+from remdecay_cli.fitting.bag import ModelFit, Problem, fit_batch
+from remdecay_cli.fitting.pilot import Bounds
 from remdecay_cli.statistics.spells import Engine
 
 Item, Result = TypeVar("Item"), TypeVar("Result")

@@ -16,7 +16,7 @@ from remdecay_cli.statistics.study import Study, Term, Traces
 
 POOL = -1  # the code of the one stand-in for all dyads that no trace or event ever touches
 BLOCK_TRACES = 1_500_000
-BLOCK_DYADS = 65_536
+BLOCK_DYADS = 131_072
 
 
 class Groups(NamedTuple):
@@ -59,7 +59,7 @@ def make_blocks(study: Study) -> list[Block]:
     event_codes = risk.code(history.sender, history.receiver)[history.modelled]
     codes = _distinguished_dyads(study, event_codes)
     targets = [_targets(study, codes, term.traces) for term in study.terms]
-    event_dyad = np.searchsorted(codes, event_codes)
+    event_dyad = _positions(codes, event_codes)
     blocks = []
     for low, high in _split(study, codes, targets):
         terms = [
@@ -85,9 +85,22 @@ def _distinguished_dyads(study: Study, event_codes: Ints) -> Ints:
     ):
         require_listable(risk.size)
         return risk.codes()
-    touched = [np.unique(risk.code(term.traces.sender, term.traces.receiver)) for term in study.terms]
-    codes = np.unique(np.concatenate([event_codes, *touched]))
+    touched = [_distinct(risk.code(term.traces.sender, term.traces.receiver)) for term in study.terms]
+    codes = _distinct(np.concatenate([event_codes, *touched]))
     return codes if len(codes) == risk.size else np.append(POOL, codes)
+
+
+def _distinct(codes: Ints) -> Ints:
+    """As np.unique, whose hash table is ten times slower than sorting here."""
+    ordered = np.sort(codes)
+    return ordered[np.diff(ordered, prepend=-1) != 0]
+
+
+def _positions(codes: Ints, wanted: Ints) -> Ints:
+    """As np.searchsorted, but in order, which spares it a cache miss at every step."""
+    order, positions = np.argsort(wanted), np.empty(len(wanted), np.int32)
+    positions[order] = np.searchsorted(codes, wanted[order])
+    return positions
 
 
 def require_listable(dyads: int) -> None:
@@ -97,7 +110,7 @@ def require_listable(dyads: int) -> None:
 
 def _targets(study: Study, codes: Ints, traces: Traces) -> Ints:
     """Number the dyads, then the actors as senders, then the actors as receivers."""
-    target = np.searchsorted(codes, study.risk.code(traces.sender, traces.receiver)).astype(np.int32)
+    target = _positions(codes, study.risk.code(traces.sender, traces.receiver))
     sending, receiving = traces.receiver == ANYONE, traces.sender == ANYONE
     target[sending] = len(codes) + traces.sender[sending]
     target[receiving] = len(codes) + len(study.history.actors) + traces.receiver[receiving]
@@ -118,7 +131,7 @@ def _split(study: Study, codes: Ints, targets: list[Ints]) -> list[tuple[int, in
 
 
 def _within(term: Term, target: Ints, low: int, high: int, dyads: int) -> tuple[Term, Ints]:
-    kept = (target >= low) & ((target < high) | (target >= dyads))
+    kept = np.flatnonzero((target >= low) & ((target < high) | (target >= dyads)))
     target = target[kept].astype(np.int64)
     return Term(term.name, term.role, term.traces.take(kept)), target - np.where(
         target < high, low, dyads - high + low

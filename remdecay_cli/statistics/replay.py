@@ -4,6 +4,7 @@ import numpy as np
 
 from remdecay_cli.arrays import Floats, Ints
 from remdecay_cli.compiled import kernel
+from remdecay_cli.simd import AHEAD, CACHED_DYADS, prefetch
 from remdecay_cli.statistics.blocks import Block
 from remdecay_cli.statistics.spells import Spells
 from remdecay_cli.statistics.sweep import TABLED, Changes
@@ -37,20 +38,25 @@ class Replay:
         return rows[present, : self._spells.size], present
 
     def within(self, cell: int) -> tuple[Floats, Floats]:
-        """The statistics and the exposure of every spell, or part of one, that lies in a cell."""
-        changes, size = self._changes, self._spells.size
+        """The statistics and the exposure of the spells in a cell. Those with nothing to remember share one row."""
+        changes, size, everyone = self._changes, self._spells.size, len(self._tally)
         low, high = int(changes.first[cell]), int(changes.first[cell + 1])
-        dyads = np.append(changes.dyad[low:high], np.arange(len(self._tally)))
-        stops = np.append(np.arange(low, high), np.full(len(self._tally), high))
-        rows = self._read(stops, dyads)
+        dyads = np.append(changes.dyad[low:high], np.arange(everyone))
+        rows = self._read(np.append(np.arange(low, high), np.full(everyone, high)), dyads)
         opens, closes = self._spells.engine.timeline.clock[cell : cell + 2]
-        ends = np.append(changes.clock[low:high], np.full(len(self._tally), closes))
-        order = np.argsort(dyads, kind="stable")
-        starts = np.empty(len(ends))
-        starts[order] = np.where(np.diff(dyads[order], prepend=-1) == 0, np.roll(ends[order], 1), opens)
-        exposure = (ends - starts) * np.exp(self._block.log_size[dyads])
-        kept = (ends - starts > self._spells.engine.instant) & (rows[:, size] == 0)
-        return rows[kept, :size], exposure[kept]
+        lengths = _lengths(
+            dyads, np.append(changes.clock[low:high], np.full(everyone, closes)), np.full(everyone, opens)
+        )
+        exposure = (
+            lengths
+            * np.exp(self._block.log_size)[dyads]
+            * ((lengths > self._spells.engine.instant) & (rows[:, size] == 0))
+        )
+        blank = np.einsum("ij,ij->i", rows[:, :size], rows[:, :size]) == 0
+        kept = np.flatnonzero(~blank & (exposure > 0))
+        if not (pooled := exposure[blank].sum()):
+            return rows[kept, :size], exposure[kept]
+        return np.vstack([rows[kept, :size], np.zeros(size)]), np.append(exposure[kept], pooled)
 
     def _read(self, stops: Ints, dyads: Ints) -> Floats:
         rows = np.zeros((len(stops), self._spells.width + 1))
@@ -62,6 +68,14 @@ class Replay:
 
 
 @kernel
+def _lengths(dyads: Ints, ends: Floats, since: Floats) -> Floats:
+    lengths = np.empty(len(dyads))
+    for spell, dyad in enumerate(dyads):
+        lengths[spell], since[dyad] = ends[spell] - since[dyad], ends[spell]
+    return lengths
+
+
+@kernel
 def _replay(
     changes: Changes, gains: Ints, position: int, queries: tuple[Ints, Ints], tally: Floats, rows: Floats
 ) -> int:
@@ -69,8 +83,15 @@ def _replay(
     dyads, moves, _, amounts, _ = changes
     stops, wanted = queries
     width = len(gains) // 2
+    prefetch_until = np.uint64(max(len(dyads) - AHEAD, 0) if len(tally) > CACHED_DYADS else 0)
     for query in range(len(stops)):
+        if prefetch_until and query + 4 < len(stops):
+            for column in range(0, 2 * width + 7, 8):
+                prefetch(tally, wanted[query + 4] * 2 * width + column)
         for change in range(np.uint64(position), np.uint64(stops[query])):
+            if change < prefetch_until:
+                soon = change + np.uint64(AHEAD)
+                prefetch(tally, dyads[soon] * 2 * width + moves[soon] // TABLED)
             move = np.int64(moves[change])
             tally[dyads[change], np.uint64(move // TABLED)] += (
                 move % TABLED if move % TABLED else amounts[change]

@@ -15,7 +15,7 @@ from remdecay_cli.statistics.sweep import Changes, Runs
 from remdecay_cli.statistics.timeline import Timeline, make_timeline
 
 # Spells beyond this many bytes are not kept, but swept again for each pass.
-KEPT_BYTES = 400_000_000
+KEPT_BYTES = 500_000_000
 
 Stream = TypeVar("Stream", Changes, Runs)
 

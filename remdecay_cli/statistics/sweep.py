@@ -12,6 +12,7 @@ import numpy as np
 
 from remdecay_cli.arrays import Floats, Ints
 from remdecay_cli.compiled import kernel
+from remdecay_cli.simd import AHEAD, CACHED_DYADS, prefetch
 from remdecay_cli.statistics.blocks import Groups, Onsets
 
 TABLED = 32
@@ -167,7 +168,14 @@ def _transpose(changes: Changes, closing: float, instant: float, runs: Runs) -> 
     for dyad in range(len(since)):
         first[dyad + 1] = first[dyad] + cursor[dyad]
         cursor[dyad] = first[dyad]
+    prefetch_until = len(dyads) - 2 * AHEAD if len(since) > CACHED_DYADS else 0
     for change in range(len(dyads)):
+        if change < prefetch_until:
+            later, soon = dyads[change + 2 * AHEAD], dyads[change + AHEAD]
+            prefetch(cursor, later)
+            prefetch(since, soon)
+            prefetch(run_move, cursor[soon])
+            prefetch(run_exposure, cursor[soon])
         dyad, move, clock = dyads[change], moves[change], clocks[change]
         place, exposure = cursor[dyad], clock - since[dyad]
         cursor[dyad], since[dyad] = place + 1, clock

@@ -14,6 +14,8 @@ from numba.core import cgutils
 
 LANES = 4
 WIDEST = 16
+# With more dyads than fit in the cache, a kernel fetches the state of the dyad that comes this many changes later.
+CACHED_DYADS, AHEAD = 2048, 16
 _VECTOR = ir.VectorType(ir.DoubleType(), LANES)
 
 
@@ -144,3 +146,18 @@ def above(_: Any, value: Any, threshold: Any) -> Any:
         return chosen
 
     return types.float64(types.float64, types.float64), emit
+
+
+@_instruction
+def prefetch(_: Any, array: Any, index: Any) -> Any:
+    """Start fetching an element, by its flat index, that will soon be written."""
+
+    def emit(context: Any, builder: Any, _signature: Any, values: Any) -> Any:
+        data = context.make_array(array)(context, builder, values[0]).data
+        address = builder.bitcast(builder.gep(data, [values[1]]), cgutils.voidptr_t)
+        shape = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, *[cgutils.int32_t] * 3])
+        hint = cgutils.get_or_insert_function(builder.module, shape, "llvm.prefetch.p0")
+        builder.call(hint, [address, *map(cgutils.int32_t, (1, 3, 1))])
+        return context.get_dummy_value()
+
+    return types.none(array, types.intp), emit
