@@ -32,7 +32,8 @@ def stacking_weights(log_densities: Floats) -> Floats:
         promise = _promise(densities, mixture)
         if promise.max() < 1 + _TOLERANCE:
             return weights
-        working = np.union1d(used, np.argsort(-promise, kind="stable")[:_NEWCOMERS])
+        newcomers = np.argsort(-promise, kind="stable")[:_NEWCOMERS]
+        working = np.union1d(used, newcomers[promise[newcomers] > 1])
         step = (
             _newton_target(densities, working, mixture, promise[working], weights[working]) - weights[working]
         )

@@ -150,7 +150,11 @@ def _cautions(context: Context, main: Average, bag: list[Model]) -> Iterator[str
             f"{units.spoken(narrowest, context.unit)}), so memory may fade faster than the bag can show. If the times are "
             "recorded finely enough, lower intervals.min_size and add geometric to intervals.shapes."
         )
-    if lasting := [term for term, curve in main.curves.items() if curve[-1, 3] > 0 or curve[-1, 4] < 0]:
+    # The very last lag alone can fall in a narrow, noisy step, so the last tenth counts too.
+    apart = {term: (curve[:, 3] > 0) | (curve[:, 4] < 0) for term, curve in main.curves.items()}
+    if lasting := [
+        term for term, own in apart.items() if own[-1] or own[int(0.9 * len(own)) :].mean() >= 0.5
+    ]:
         yield (
             f"The effect of {', '.join(lasting)} is still clear at max_lag. Raise intervals.max_lag; if it never fades, "
             "some pairs are simply more active, which model.controls can absorb."
