@@ -45,9 +45,7 @@ Jobs = Annotated[
         help="Cores to use. Default: all that this process may use.",
     ),
 ]
-Output = Annotated[
-    Path | None, typer.Option("--output", "-o", help="Use this in place of the config's `output`.")
-]
+Output = Annotated[Path | None, typer.Option("--output", "-o", help="Use this in place of the config's `output`.")]
 Overrides = Annotated[
     list[str] | None,
     typer.Option("--set", metavar="KEY=VALUE", help="Change a setting, such as bma.level=0.9. Repeatable."),
@@ -55,12 +53,8 @@ Overrides = Annotated[
 Force = Annotated[bool, typer.Option("--force", help="Do the work even if it is up to date.")]
 Quiet = Annotated[bool, typer.Option("--quiet", "-q", help="Show no progress; results and warnings remain.")]
 AsJson = Annotated[bool, typer.Option("--json", help="Print the results as one JSON object.")]
-Scheduler = Annotated[
-    str | None, typer.Option(metavar="ADDRESS", help="Fit on the Dask cluster with this scheduler.")
-]
-Format = Annotated[
-    str | None, typer.Option("--format", metavar="png|pdf|svg", help="The format of the figures.")
-]
+Scheduler = Annotated[str | None, typer.Option(metavar="ADDRESS", help="Fit on the Dask cluster with this scheduler.")]
+Format = Annotated[str | None, typer.Option("--format", metavar="png|pdf|svg", help="The format of the figures.")]
 
 
 @dataclass(frozen=True)
@@ -113,12 +107,11 @@ def _explain(error: OSError | MemoryError) -> str:
     if isinstance(error, MemoryError):
         return "Out of memory. Lower --jobs or intervals.max_lag; the same command resumes."
     full = error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
-    remedy = (
-        "Free some disk space"
-        if full
-        else "Check the folder and its permissions, or choose another with --output"
+    remedy = "Free some disk space" if full else "Check the folder and its permissions, or choose another with --output"
+    return (
+        f"Could not use {error.filename or 'the output folder'}: {error.strerror or error}. {remedy}; the same "
+        "command resumes."
     )
-    return f"Could not use {error.filename or 'the output folder'}: {error.strerror or error}. {remedy}; the same command resumes."
 
 
 @contextlib.contextmanager
@@ -142,9 +135,7 @@ def _context(common: Common, settings: dict[str, Any] | None = None, **options: 
         )
 
 
-def _run(
-    common: Common, targets: Sequence[str], settings: dict[str, Any] | None = None, **options: Any
-) -> None:
+def _run(common: Common, targets: Sequence[str], settings: dict[str, Any] | None = None, **options: Any) -> None:
     with _context(common, settings, **options) as context:
         from remdecay_cli.pipeline import runner
 
@@ -169,9 +160,7 @@ def _options(
 @app.command()
 def init(
     events: Annotated[Path, typer.Argument(help="The event file.", show_default=False)],
-    config: Annotated[Path, typer.Option(help="The config to write. It is never overwritten.")] = Path(
-        "config.yaml"
-    ),
+    config: Annotated[Path, typer.Option(help="The config to write. It is never overwritten.")] = Path("config.yaml"),
     overrides: Overrides = None,
     as_json: AsJson = False,
 ) -> None:
@@ -193,9 +182,7 @@ def run(common: Common, scheduler: Scheduler = None, figures: Format = None) -> 
 @stage
 def stats(
     common: Common,
-    export: Annotated[
-        int | None, typer.Option(metavar="MODEL", help="Also write this model's dense tensor.")
-    ] = None,
+    export: Annotated[int | None, typer.Option(metavar="MODEL", help="Also write this model's dense tensor.")] = None,
 ) -> None:
     """Read the events and cache their statistics."""
     _run(common, ["stats"] if export is None else ["stats", "tensor"], export_model=export)
@@ -210,9 +197,7 @@ def intervals(common: Common) -> None:
 @stage
 def fit(
     common: Common,
-    shard: Annotated[
-        str | None, typer.Option(metavar="I/N", help="Fit only share I of N, with I from 1.")
-    ] = None,
+    shard: Annotated[str | None, typer.Option(metavar="I/N", help="Fit only share I of N, with I from 1.")] = None,
     scheduler: Scheduler = None,
 ) -> None:
     """Fit every model in the bag, resuming where it stopped."""
@@ -248,9 +233,7 @@ def plot(
     max_lag: Annotated[
         str | None, typer.Option(metavar="DURATION", help="Show only the lags up to this one, such as 20d.")
     ] = None,
-    model: Annotated[
-        list[int] | None, typer.Option(metavar="N", help="Draw this single model. Repeatable.")
-    ] = None,
+    model: Annotated[list[int] | None, typer.Option(metavar="N", help="Draw this single model. Repeatable.")] = None,
 ) -> None:
     """Draw the curves, single models and the weights."""
     _run(common, ["plot"], {"plot.format": figures, "plot.max_lag": max_lag, "plot.models": model})
@@ -259,9 +242,7 @@ def plot(
 @stage
 def check(
     common: Common,
-    model: Annotated[
-        int | None, typer.Option(metavar="N", help="Check this model instead of the average.")
-    ] = None,
+    model: Annotated[int | None, typer.Option(metavar="N", help="Check this model instead of the average.")] = None,
     figures: Format = None,
 ) -> None:
     """Check the goodness of fit."""
@@ -277,9 +258,7 @@ def report(common: Common) -> None:
 @stage
 def export(
     common: Common,
-    verbatim: Annotated[
-        bool, typer.Option("--verbatim", help="Do not guard text that looks like a formula.")
-    ] = False,
+    verbatim: Annotated[bool, typer.Option("--verbatim", help="Do not guard text that looks like a formula.")] = False,
 ) -> None:
     """Write the result tables as CSV, safe for spreadsheets."""
     _run(common, ["export"], verbatim=verbatim)
@@ -294,9 +273,7 @@ def status(
     as_json: AsJson = False,
 ) -> None:
     """Show which stages are fresh, stale or partial, and why."""
-    with _context(
-        Common(config, output=output, overrides=overrides, quiet=quiet, as_json=as_json)
-    ) as context:
+    with _context(Common(config, output=output, overrides=overrides, quiet=quiet, as_json=as_json)) as context:
         from remdecay_cli.pipeline import runner
 
         context.reporter.result("status", runner.status(context))
@@ -304,9 +281,7 @@ def status(
 
 @app.command()
 def compare(
-    first: Annotated[
-        Path, typer.Argument(metavar="DIR_A", help="The output folder of one run.", show_default=False)
-    ],
+    first: Annotated[Path, typer.Argument(metavar="DIR_A", help="The output folder of one run.", show_default=False)],
     second: Annotated[Path, typer.Argument(metavar="DIR_B", help="That of another.", show_default=False)],
     tolerance: Annotated[
         float, typer.Option(min=0, help="The difference allowed; relative for numbers above 1.")
@@ -333,17 +308,13 @@ def simulate(common: Common) -> None:
         config = load(Simulation, common.config, common.overrides or ())
         terminal.result(
             "simulate",
-            write_simulation(
-                config.model_copy(update={"output": common.output or config.output}), common.force
-            ),
+            write_simulation(config.model_copy(update={"output": common.output or config.output}), common.force),
         )
 
 
 @app.command()
 def schema(
-    simulation: Annotated[
-        bool, typer.Option("--simulation", help="The schema of simulate's config instead.")
-    ] = False,
+    simulation: Annotated[bool, typer.Option("--simulation", help="The schema of simulate's config instead.")] = False,
 ) -> None:
     """Print the config's JSON Schema, for editors."""
     from remdecay_cli.config.schema import Config
@@ -363,9 +334,7 @@ def main() -> None:
     # Before NumPy loads: BLAS threads would fight the workers.
     os.environ.update(dict.fromkeys(("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"), "1"))
     gc.set_threshold(200_000)  # or it searches a large file's rows again and again while they are read
-    logging.getLogger("matplotlib").setLevel(
-        logging.ERROR
-    )  # it reports a read-only home folder, and then copes
+    logging.getLogger("matplotlib").setLevel(logging.ERROR)  # it reports a read-only home folder, and then copes
     for number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(number, _stop)
     for stream in (sys.stdout, sys.stderr):

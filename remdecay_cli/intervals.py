@@ -43,7 +43,8 @@ def _geometric(rng: np.random.Generator, steps: int, count: int, min_size: float
     inner = np.sort(min_size ** rng.random((count, steps - 1)), axis=1)
     least = min_size * np.arange(1, steps)
     slack = np.clip(np.maximum.accumulate(inner - least, axis=1), 0, 1 - steps * min_size)
-    return np.diff(least + slack, prepend=0, append=1, axis=1)
+    widths: Floats = np.diff(least + slack, prepend=0, append=1, axis=1)
+    return widths
 
 
 # Each gives models × steps shares of max_lag.
@@ -62,10 +63,7 @@ def draw_bag(recipe: Recipe, seed: int) -> list[Model]:
         # All shapes of one step are the same model.
         for shape in recipe.shapes if steps > 1 else ["equal"]:
             rng = np.random.default_rng([seed, _BAG_STREAM, steps, list(SHAPES).index(shape)])
-            bounds = (
-                np.cumsum(SHAPES[shape](rng, steps, recipe.per_shape, recipe.min_size), axis=1)
-                * recipe.max_lag
-            )
+            bounds = np.cumsum(SHAPES[shape](rng, steps, recipe.per_shape, recipe.min_size), axis=1) * recipe.max_lag
             bounds[:, -1] = recipe.max_lag
             bag += [Model(shape, tuple(row)) for row in bounds.tolist()]
     return bag

@@ -45,9 +45,7 @@ def usable_memory() -> float:
         ceilings.append(os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES"))
     stated = [_read(Path("/sys/fs/cgroup", name)) for name in ("memory.max", "memory/memory.limit_in_bytes")]
     ceilings += [int(text) for text in stated if text.isdigit()]
-    slurm_megabytes = _whole("SLURM_MEM_PER_NODE") or _whole("SLURM_MEM_PER_CPU") * _whole(
-        "SLURM_CPUS_ON_NODE"
-    )
+    slurm_megabytes = _whole("SLURM_MEM_PER_NODE") or _whole("SLURM_MEM_PER_CPU") * _whole("SLURM_CPUS_ON_NODE")
     return min(*ceilings, slurm_megabytes * 2**20 or float("inf"))
 
 

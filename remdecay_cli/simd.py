@@ -66,9 +66,7 @@ def _lanewise(operation: Callable[..., Any], *operands: Any) -> Any:
 
 def _fuse(builder: Any, *parts: Any) -> Any:
     shape = ir.FunctionType(_VECTOR, [_VECTOR] * 3)
-    return builder.call(
-        cgutils.get_or_insert_function(builder.module, shape, f"llvm.fmuladd.v{LANES}f64"), parts
-    )
+    return builder.call(cgutils.get_or_insert_function(builder.module, shape, f"llvm.fmuladd.v{LANES}f64"), parts)
 
 
 def _lane_sum(builder: Any, vector: Any) -> Any:
@@ -128,9 +126,7 @@ def rarely(_: Any, condition: Any) -> Any:
 
     def emit(_context: Any, builder: Any, _signature: Any, values: Any) -> Any:
         bit = ir.IntType(1)
-        expect = cgutils.get_or_insert_function(
-            builder.module, ir.FunctionType(bit, [bit, bit]), "llvm.expect.i1"
-        )
+        expect = cgutils.get_or_insert_function(builder.module, ir.FunctionType(bit, [bit, bit]), "llvm.expect.i1")
         return builder.call(expect, [values[0], bit(0)])
 
     return types.boolean(types.boolean), emit

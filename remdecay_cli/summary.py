@@ -39,6 +39,4 @@ def with_interval(estimate: float, lower: float | None, upper: float | None) -> 
 
 def printable(text: str) -> str:
     """Spell out control characters, so that a name in a file cannot steer the terminal."""
-    return re.sub(
-        r"[\x00-\x09\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]", lambda found: ascii(found[0])[1:-1], text
-    )
+    return re.sub(r"[\x00-\x09\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]", lambda found: ascii(found[0])[1:-1], text)

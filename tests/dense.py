@@ -61,9 +61,7 @@ class Dense:
         self.start = self.events[0].time if self.start is None else self.start
         self.end = self.events[-1].time if self.end is None else self.end
         self.targets = [
-            e
-            for e in self.events
-            if self.start < e.time <= self.end and self.modelled(e) and self.observed(e.time)
+            e for e in self.events if self.start < e.time <= self.end and self.modelled(e) and self.observed(e.time)
         ]
         self.times = sorted({event.time for event in self.targets})
         terms = [*self.memory, *((name, None) for name in self.controls)]
@@ -94,9 +92,7 @@ class Dense:
                 if early.time < late.time
             ]
         return (
-            np.array(
-                [(e.time, early, e.weight * factor) for e, early, factor in pieces if kind in (None, e.type)]
-            )
+            np.array([(e.time, early, e.weight * factor) for e, early, factor in pieces if kind in (None, e.type)])
             .reshape(-1, 3)
             .T
         )
@@ -109,9 +105,7 @@ class Dense:
             for low, high in pairwise([0, *bounds])
         ]
         total = sum(counts)
-        return (
-            [count * np.log2(1 + total) / total for count in counts] if self.saturating and total else counts
-        )
+        return [count * np.log2(1 + total) / total for count in counts] if self.saturating and total else counts
 
     def row(self, time, dyad):
         row = [1.0, *(value(time) for value in self.baseline)]
@@ -135,15 +129,11 @@ class Dense:
                 else [(time, 1.0 if first else len(middles))]
             )
             risk = [
-                ([*self.row(moment, dyad), exposure])
-                for moment, exposure in moments
-                for dyad in self.at_risk(moment)
+                ([*self.row(moment, dyad), exposure]) for moment, exposure in moments for dyad in self.at_risk(moment)
             ]
             happened = [e for e in self.targets if before < e.time == time]
             rows = [
-                self.row(
-                    time, (e.sender, e.receiver) if self.directed else tuple(sorted((e.sender, e.receiver)))
-                )
+                self.row(time, (e.sender, e.receiver) if self.directed else tuple(sorted((e.sender, e.receiver))))
                 for e in happened
             ]
             width = len(self.row(time, self.dyads[0]))

@@ -102,9 +102,7 @@ class Case:
         if "observed_dyads" in has:
             risk["dyads"] = "observed"
             seen = {(e.sender, e.receiver) for e in self.plain["events"]}
-            self.pairs = [
-                pair for pair in self.pairs if pair in seen or ("undirected" in has and pair[::-1] in seen)
-            ]
+            self.pairs = [pair for pair in self.pairs if pair in seen or ("undirected" in has and pair[::-1] in seen)]
         if "gaps" in has:
             risk["gaps"] = [[50, 58], [55, 61], [170, 175]]
             self.plain["observed"] = lambda time: not (50 < time < 61 or 170 < time < 175)
@@ -178,9 +176,7 @@ class Case:
             values = {pair: round(rng.normal(), 2) for pair in self.pairs[::2]}
             self.project.write(
                 "pairs.csv",
-                pd.DataFrame(
-                    [(*pair, 77, value) for pair, value in values.items()], columns=["from", "to", "t", "v"]
-                ),
+                pd.DataFrame([(*pair, 77, value) for pair, value in values.items()], columns=["from", "to", "t", "v"]),
             )
             listed.append({"effect": "dyad", "path": "pairs.csv", "column": "v", "time": "t", "default": 0.3})
             plain.append(lambda time, i, j: values.get((i, j), 0.3) if time >= 77 else 0.3)
@@ -228,18 +224,14 @@ class Case:
         drawn = np.array([drawn_logliks(point, betas, ordinal) for point in points[:-1]])
         drawn, fit = drawn[1:] + drawn[:-1], project.table("fits").iloc[0]
         assert fit.p_waic == pytest.approx(drawn.var(axis=1, ddof=1).sum(), rel=1e-6)
-        assert fit.elpd_waic + fit.p_waic == pytest.approx(
-            (logsumexp(drawn, axis=1) - np.log(60)).sum(), rel=1e-6
-        )
+        assert fit.elpd_waic + fit.p_waic == pytest.approx((logsumexp(drawn, axis=1) - np.log(60)).sum(), rel=1e-6)
         return dense
 
     def check_export(self, dense):
         self.project.run("stats", "--export", "0")
         tensor = self.project.table("stats/model_0")
-        points = [point for point in dense.points("paper")[: tensor.time.nunique()]]
-        np.testing.assert_allclose(
-            tensor.iloc[:, 3:-2], np.vstack([risk for _, risk, _ in points])[:, 1:], atol=1e-9
-        )
+        points = dense.points("paper")[: tensor.time.nunique()]
+        np.testing.assert_allclose(tensor.iloc[:, 3:-2], np.vstack([risk for _, risk, _ in points])[:, 1:], atol=1e-9)
         np.testing.assert_allclose(tensor.wait, np.concatenate([wait for _, _, wait in points]), atol=1e-9)
         assert tensor.events.sum() == len(dense.targets)
 
@@ -262,9 +254,7 @@ def test_each_feature_alone(project, monkeypatch, feature):
 def test_random_combinations(project, monkeypatch, seed):
     rng = np.random.default_rng([seed, 99])
     likelihood = ("exact", "paper", "ordinal")[seed % 3]
-    features = [
-        name for name in FEATURES if rng.random() < 0.4 and (name, likelihood) != ("calendar", "ordinal")
-    ]
+    features = [name for name in FEATURES if rng.random() < 0.4 and (name, likelihood) != ("calendar", "ordinal")]
     if seed % 2:  # many small blocks, swept again for every pass
         monkeypatch.setattr(blocks, "BLOCK_DYADS", 4)
         monkeypatch.setattr(spells, "KEPT_BYTES", 20_000)

@@ -27,9 +27,7 @@ def test_stacking_meets_the_optimality_conditions(models, points, spread, seed):
 
 def test_stacking_agrees_with_a_general_optimiser():
     logs = np.random.default_rng(1).normal(size=(4, 200))
-    best = optimize.minimize(
-        lambda z: -np.log(special.softmax(z) @ np.exp(logs)).sum(), np.zeros(4), tol=1e-10
-    )
+    best = optimize.minimize(lambda z: -np.log(special.softmax(z) @ np.exp(logs)).sum(), np.zeros(4), tol=1e-10)
     np.testing.assert_allclose(stacking_weights(logs.copy()), special.softmax(best.x), atol=1e-5)
 
 
@@ -37,18 +35,14 @@ def test_pseudo_bma_plus_is_a_bayesian_bootstrap():
     rng = np.random.default_rng(2)
     logs = rng.normal(scale=0.03, size=(3, 2500))
     plain = special.softmax(2500 * rng.dirichlet(np.ones(2500), 5000) @ logs.T, axis=1).mean(axis=0)
-    np.testing.assert_allclose(
-        SCHEMES["pseudo_bma_plus"].weigh(Evidence(None, None, logs.copy, 1)), plain, atol=0.04
-    )
+    np.testing.assert_allclose(SCHEMES["pseudo_bma_plus"].weigh(Evidence(None, None, logs.copy, 1)), plain, atol=0.04)
 
 
 def test_describe_a_skewed_distribution():
     gamma = stats.gamma(4)
     found = describe(gamma.rvs(400_000, random_state=1), 0.9)
     lower = optimize.minimize_scalar(lambda p: gamma.ppf(p + 0.9) - gamma.ppf(p), bounds=(0, 0.1)).x
-    np.testing.assert_allclose(
-        found, [3, 4, gamma.median(), gamma.ppf(lower), gamma.ppf(lower + 0.9)], atol=0.08
-    )
+    np.testing.assert_allclose(found, [3, 4, gamma.median(), gamma.ppf(lower), gamma.ppf(lower + 0.9)], atol=0.08)
 
 
 def drawn(*models, weights=(1.0,), sd=1e-3):
@@ -57,9 +51,7 @@ def drawn(*models, weights=(1.0,), sd=1e-3):
     for number, (bounds, effects) in enumerate(models):
         estimate = np.concatenate(list(effects.values()))
         terms = [term for term in effects for _ in bounds]
-        posteriors.append(
-            Posterior(number, np.array(bounds, float), terms, estimate, sd**2 * np.eye(len(estimate)))
-        )
+        posteriors.append(Posterior(number, np.array(bounds, float), terms, estimate, sd**2 * np.eye(len(estimate))))
     return draw(posteriors, np.array(weights), list(effects), 20_000, np.random.default_rng(0))
 
 
@@ -102,9 +94,7 @@ def test_the_stored_weights_and_curves_follow_from_the_stored_fits(small):
     small.run("bma", "--set", "bma.draws=40000")
     fits, weights, steps = small.table("fits"), small.table("weights"), small.table("coefficients")
     for scheme, logs in (("bic", -fits.bic / 2), ("waic", fits.elpd_waic)):
-        np.testing.assert_allclose(
-            weights[weights.scheme == scheme].weight, special.softmax(logs), atol=1e-12
-        )
+        np.testing.assert_allclose(weights[weights.scheme == scheme].weight, special.softmax(logs), atol=1e-12)
     for row in small.table("curves").query("scheme == 'waic' and term == 'inertia'").iloc[::7].itertuples():
         at_lag = steps[(steps.term == "inertia") & (steps.lag_from < row.lag) & (row.lag <= steps.lag_to)]
         assert row.mean == pytest.approx(at_lag.estimate @ special.softmax(fits.elpd_waic), abs=0.003)

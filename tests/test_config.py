@@ -58,7 +58,8 @@ def test_faults_are_explained_before_any_work(small, monkeypatch, text, words):
 def test_values_mean_what_the_user_meant(project):
     project.write(
         "config.yaml",
-        "events: {path: e.csv, time: on, sender: no, receiver: 007, directed: yes}\nintervals: {max_lag: 1e2, min_size: 1e-3}\nmodel:\n",
+        "events: {path: e.csv, time: on, sender: no, receiver: 007, directed: yes}\nintervals: {max_lag: 1e2, "
+        "min_size: 1e-3}\nmodel:\n",
     )
     config = load(
         Config, project.config, ["bma.draws=1e3", "events.start=2014-01-01 10:00", "model.statistics=inertia"]
@@ -82,9 +83,7 @@ def test_values_mean_what_the_user_meant(project):
 
 
 def test_a_faulty_override_is_named(small):
-    assert "--set: unknown key 'bma.levl'. Did you mean 'level'" in small.refused(
-        "bma", "--set", "bma.levl=0.9"
-    )
+    assert "--set: unknown key 'bma.levl'. Did you mean 'level'" in small.refused("bma", "--set", "bma.levl=0.9")
     assert "key.path=value" in small.refused("bma", "--set", "bma.level")
 
 

@@ -9,12 +9,8 @@ from remdecay_cli.fitting import passes
 def cycle(project, **sections):
     """a contacts b every 10 days, b answers after 1, and c and d talk at random."""
     rows = [(10 * n + delay, *pair) for n in range(40) for delay, pair in ((0, "ab"), (1, "ba"))]
-    rows += [
-        (time, "c", "d") for time in np.random.default_rng(0).choice(np.arange(0, 400, 4), 50, replace=False)
-    ]
-    return project.write("events.csv", pd.DataFrame(rows, columns=["time", "sender", "receiver"])).configure(
-        **sections
-    )
+    rows += [(time, "c", "d") for time in np.random.default_rng(0).choice(np.arange(0, 400, 4), 50, replace=False)]
+    return project.write("events.csv", pd.DataFrame(rows, columns=["time", "sender", "receiver"])).configure(**sections)
 
 
 @pytest.mark.parametrize(
@@ -30,9 +26,7 @@ def cycle(project, **sections):
         ),
     ],
 )
-def test_an_unfittable_model_says_which_term_and_step_and_a_prior_rescues_it(
-    project, statistics, bounds, status
-):
+def test_an_unfittable_model_says_which_term_and_step_and_a_prior_rescues_it(project, statistics, bounds, status):
     message = cycle(project, model={"statistics": statistics}, intervals={"bounds": [bounds]}).refused("bma")
     assert project.table("fits").status.tolist() == [status]
     assert status in message
@@ -92,7 +86,10 @@ def test_a_dominant_pair_draws_a_warning(small):
 def test_a_bag_that_is_too_coarse_or_too_short_draws_a_warning(small):
     bag = "intervals={{max_lag: {}, min_size: 0.05, steps: 3, shapes: increasing, per_shape: 30}}"
     assert "narrowest first steps" in small.run("bma", "--set", bag.format("150d")).stderr
-    assert "still clear at max_lag" in small.run("bma", "--set", bag.format("2d")).stderr
+    assert "still clear" not in small.run("bma").stderr
+    lasting = {"inertia": {"shape": "steps", "bounds": [30], "values": [0.1]}}
+    small.simulate(actors=8, events=8000, baseline=0.05, max_lag=30, effects=lasting)
+    assert "inertia is still clear at max_lag" in small.run("bma", "--set", bag.format("15")).stderr
 
 
 def test_the_kernels_exponential_is_exact_to_rounding():
@@ -112,9 +109,9 @@ def test_india_inertia_and_reciprocity_fall_with_lag(project):
 
 def test_saturating_reciprocity_in_the_emails(project):
     events = {"path": shared("data/manufacturing_email.csv")}
-    project.configure(
-        events=events, model={"scaling": "saturating"}, intervals={"bounds": [[0.05, 0.5, 2, 7]]}
-    ).run("fit")
+    project.configure(events=events, model={"scaling": "saturating"}, intervals={"bounds": [[0.05, 0.5, 2, 7]]}).run(
+        "fit"
+    )
     np.testing.assert_allclose(
         project.table("coefficients").query("term == 'reciprocity'").estimate,
         [2.66, 1.13, 0.41, 0.27],

@@ -30,9 +30,7 @@ def test_every_model_keeps_its_promises(shape, steps, tightness, max_lag, seed):
 @pytest.mark.parametrize("step", range(4))
 def test_widths_have_the_distribution_of_the_papers_rejection_sampler(step):
     shares = np.sort(np.random.default_rng(0).dirichlet(np.ones(4), 20_000), axis=1)
-    ours = np.diff(
-        [model.bounds for model in draw_bag(Recipe(1, [4], ["increasing"], 3000, 0.1), 1)], prepend=0
-    )
+    ours = np.diff([model.bounds for model in draw_bag(Recipe(1, [4], ["increasing"], 3000, 0.1), 1)], prepend=0)
     assert stats.ks_2samp(ours[:, step], shares[shares[:, 0] >= 0.1, step]).pvalue > 0.01
 
 

@@ -53,9 +53,7 @@ def test_the_simulators_table_follows_the_shape(shape):
         _process(Truth(3, 1.0, 30, [Effect("inertia", curve, [8])])),
         np.random.default_rng(0).uniform(0, 30, 5000),
     )
-    np.testing.assert_allclose(
-        np.interp(lags, process.knots, process.effects[0]), curve(lags), atol=1e-6, rtol=0
-    )
+    np.testing.assert_allclose(np.interp(lags, process.knots, process.effects[0]), curve(lags), atol=1e-6, rtol=0)
     assert curve(np.array(shapes.half_life(shape, EXAMPLES[shape], 30))) == pytest.approx(
         EXAMPLES[shape]["initial"] / 2
     )
@@ -64,16 +62,15 @@ def test_the_simulators_table_follows_the_shape(shape):
 def test_an_explosion_stops_with_advice_and_no_file(project):
     project.write(
         "config.yaml",
-        "{actors: 5, events: 100000, baseline: 1, max_lag: 30, effects: {inertia: {shape: exponential, initial: 2, scale: 9}}}",
+        "{actors: 5, events: 100000, baseline: 1, max_lag: 30, effects: {inertia: {shape: exponential, initial: 2, "
+        "scale: 9}}}",
     )
     assert "exploded" in project.refused("simulate")
     assert [path.name for path in project.folder.iterdir()] == ["config.yaml"]
 
 
 def test_simulate_never_overwrites_other_data(project):
-    project.write("config.yaml", "{actors: 3, events: 9, baseline: 1, max_lag: 1}").write(
-        "events.csv", "precious"
-    )
+    project.write("config.yaml", "{actors: 3, events: 9, baseline: 1, max_lag: 1}").write("events.csv", "precious")
     assert "--force" in project.refused("simulate")
     assert (project.folder / "events.csv").read_text() == "precious"
 
@@ -81,9 +78,7 @@ def test_simulate_never_overwrites_other_data(project):
 @pytest.mark.parametrize("config", sorted(SAMPLES.glob("*.yaml")), ids=lambda path: path.stem)
 def test_the_sample_data_is_remade_by_its_config(config, tmp_path):
     invoke("simulate", config, "--output", tmp_path / "events.csv")
-    pd.testing.assert_frame_equal(
-        pd.read_csv(tmp_path / "events.csv"), pd.read_csv(config.with_suffix(".csv"))
-    )
+    pd.testing.assert_frame_equal(pd.read_csv(tmp_path / "events.csv"), pd.read_csv(config.with_suffix(".csv")))
 
 
 def significant_first_steps(project, runs, simulation, **model):
@@ -104,10 +99,7 @@ def test_the_defaults_find_no_false_memory(project, simulation):
 
 
 def test_the_papers_likelihood_does(project):
-    assert (
-        significant_first_steps(project, 5, {}, likelihood="paper", statistics=["inertia", "reciprocity"])
-        > 0.5
-    )
+    assert significant_first_steps(project, 5, {}, likelihood="paper", statistics=["inertia", "reciprocity"]) > 0.5
 
 
 @pytest.mark.parametrize("shape", EXAMPLES)
@@ -159,8 +151,7 @@ def test_parametric_maximises_the_continuous_likelihood(project):
     def loglik(theta):
         dyads = [own.to_numpy() for _, own in events.groupby("sender").time]
         return sum(
-            log_rate(own[own > moments[0]], own, theta).sum()
-            - width * np.exp(log_rate(moments, own, theta)).sum()
+            log_rate(own[own > moments[0]], own, theta).sum() - width * np.exp(log_rate(moments, own, theta)).sum()
             for own in dyads
         )
 
@@ -172,16 +163,9 @@ def test_parametric_maximises_the_continuous_likelihood(project):
 def test_parametric_ranks_the_shapes_and_flags_what_is_not_identified(project):
     small_analysis(project, model={"statistics": ["inertia", "reciprocity", "indegree_sender"]})
     result = project.json("parametric")["parametric"]
-    assert all(
-        result["bic"]["exponential"] < result["bic"][richer]
-        for richer in ("weibull", "two_step", "power_law")
-    )
+    assert all(result["bic"]["exponential"] < result["bic"][richer] for richer in ("weibull", "two_step", "power_law"))
     assert sum("stepwise" in row["shape"] for row in result["tables"]["ranking"]) == 1
-    found = (
-        project.table("parametric")
-        .query("shape == 'exponential' and parameter == 'half_life'")
-        .set_index("term")
-    )
+    found = project.table("parametric").query("shape == 'exponential' and parameter == 'half_life'").set_index("term")
     assert found.lower["inertia"] < 4 * np.log(2) < found.upper["inertia"]
     assert not found.identified["indegree_sender"]
     assert np.isnan(found.std_error["indegree_sender"])
@@ -200,11 +184,7 @@ def test_parametric_finds_the_truth_of_the_paper_sized_data(project):
         parametric={"shapes": ["linear", "exponential", "power_law"]},
     )
     assert project.json("parametric")["parametric"]["best"] == "exponential"
-    found = (
-        project.table("parametric")
-        .query("shape == 'exponential' and parameter == 'half_life'")
-        .set_index("term")
-    )
+    found = project.table("parametric").query("shape == 'exponential' and parameter == 'half_life'").set_index("term")
     assert found.lower["inertia"] < 4.85 < found.upper["inertia"]
     assert found.lower["reciprocity"] < 2.08 < found.upper["reciprocity"]
 
@@ -260,15 +240,11 @@ def test_the_fit_checks_pass_on_a_well_specified_model(small, options):
 def test_each_fit_check_fails_on_its_kind_of_misfit(project, check):
     events = project.simulate(**QUIET)
     wrong = {
-        "waiting times": events.assign(
-            time=events.time // 1 + events.time % 1 / 4
-        ),  # only six hours of each day
+        "waiting times": events.assign(time=events.time // 1 + events.time % 1 / 4),  # only six hours of each day
         "events over time": events.assign(time=events.time**2 / 1000),
         "events by dyad": events[(events.sender > "a4") | (events.index % 2 == 0)],
     }
-    project.write("events.csv", wrong[check]).configure(
-        model={"statistics": ["inertia"]}, intervals={"bounds": [[5]]}
-    )
+    project.write("events.csv", wrong[check]).configure(model={"statistics": ["inertia"]}, intervals={"bounds": [[5]]})
     result = project.json("check")["check"]
     assert result["p_values"][check] < 1e-4
     assert any(check in text for text in result["warnings"])

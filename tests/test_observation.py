@@ -71,20 +71,15 @@ def test_long_silences_become_gaps(project):
 def test_time_of_day_follows_the_local_clock_across_a_clock_change(project):
     stamps = pd.date_range("2014-03-28 00:30", "2014-04-01", freq="h", tz="Europe/Paris")
     frame = pd.DataFrame({"time": stamps.tz_convert("UTC"), "sender": "a", "receiver": "b"})
-    observed(
-        project, frame, INERTIA | {"time_of_day": [2.25, 9], "weekday": "weekend"}, timezone="Europe/Paris"
-    )
+    observed(project, frame, INERTIA | {"time_of_day": [2.25, 9], "weekday": "weekend"}, timezone="Europe/Paris")
     project.run("stats", "--export", "0")
     tensor, local = project.table("stats/model_0").query("sender == 'a'"), stamps[1:]
     assert tensor["time_of_day:09:00-02:15"].tolist() == ((local.hour >= 9) | (local.hour < 2)).tolist()
-    assert tensor["weekday:weekend"].tolist() == (local.weekday >= 5).tolist()
+    assert tensor["weekday:weekend"].tolist() == (local.day_of_week >= 5).tolist()
 
 
 def covariate(**options):
-    return {
-        "model": INERTIA
-        | {"covariates": [{"path": "table.csv", "effect": "sender", "column": "x"} | options]}
-    }
+    return {"model": INERTIA | {"covariates": [{"path": "table.csv", "effect": "sender", "column": "x"} | options]}}
 
 
 @pytest.mark.parametrize(

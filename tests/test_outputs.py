@@ -19,9 +19,7 @@ TYPES = {"negative": r"$\x$ [bold]a/b", "positive": "=<script>alert(1)</script>"
 @pytest.fixture(scope="module")
 def finished(tmp_path_factory):
     project = Project(tmp_path_factory.mktemp("finished"))
-    project.write(
-        "events.csv", pd.read_csv(SAMPLES / "typed.csv").replace(TYPES | {"a0": "=1+1", "a1": "007"})
-    )
+    project.write("events.csv", pd.read_csv(SAMPLES / "typed.csv").replace(TYPES | {"a0": "=1+1", "a1": "007"}))
     project.configure(
         events={"type": "type", "unit": "days"},
         model={"statistics": ["reciprocity"], "by_type": ["reciprocity"], "prior_sd": 2},
@@ -95,7 +93,7 @@ def test_export_guards_formulas_and_keeps_numbers_exact(finished):
     assert "leading '" in finished.run("export").stderr
     with (finished.output / "csv" / "checks_by_dyad.csv").open() as file:
         assert {"'=1+1", "007"} <= {row["sender"] for row in csv.DictReader(file)}
-    exported = pd.read_csv(finished.output / "csv" / "coefficients.csv", float_precision="round_trip")
+    exported = pd.read_csv(finished.output / "csv" / "coefficients.csv", converters={"estimate": float})
     assert exported.estimate.tolist() == finished.table("coefficients").estimate.tolist()
     finished.run("export", "--verbatim")
     assert "'=" not in (finished.output / "csv" / "checks_by_dyad.csv").read_text()
@@ -149,9 +147,7 @@ def test_init_takes_settings_for_an_ambiguous_file_and_never_overwrites(project)
         / "it's #1.csv"
     )
     assert "--set" in invoke("init", events, "--config", project.config, code=2).stderr
-    config = initialised(
-        project, events, "--set", "events.time_format=day_first", "--set", "events.sender=no"
-    )
+    config = initialised(project, events, "--set", "events.time_format=day_first", "--set", "events.sender=no")
     assert (config.events.path, config.events.sender, config.events.time_format) == (
         events,
         "no",
@@ -162,9 +158,7 @@ def test_init_takes_settings_for_an_ambiguous_file_and_never_overwrites(project)
     assert project.config.read_text() == written
 
 
-@pytest.mark.parametrize(
-    "name", ["calls", "baboons_observed", "ants_colony6", "team4_contacts", "icews_india_2014"]
-)
+@pytest.mark.parametrize("name", ["calls", "baboons_observed", "ants_colony6", "team4_contacts", "icews_india_2014"])
 def test_init_leads_to_curves_on_real_data(project, name):
     initialised(project, shared(f"data/{name}.csv"))
     assert project.json("bma", "--set", "intervals.per_shape=2")["fit"]["failed"] == 0

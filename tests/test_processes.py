@@ -50,9 +50,7 @@ def finish(process, code=0):
     return errors
 
 
-@pytest.mark.parametrize(
-    "number", [signal.SIGINT, signal.SIGTERM, signal.SIGKILL], ids=lambda number: number.name
-)
+@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM, signal.SIGKILL], ids=lambda number: number.name)
 def test_a_killed_fit_resumes_to_the_same_bytes(project, unbroken, number):
     process = slow_analysis(project).spawn("fit", "--jobs", "1")
     wait_for(lambda: parts(project), process)
@@ -79,9 +77,7 @@ def test_a_full_disk_is_explained_and_survived(project, unbroken):
 
 
 def test_shards_started_together_in_an_empty_folder_and_one_requeued(project, unbroken):
-    first, second = (
-        slow_analysis(project).spawn("fit", "--shard", shard, "--jobs", "1") for shard in ("1/2", "2/2")
-    )
+    first, second = (slow_analysis(project).spawn("fit", "--shard", shard, "--jobs", "1") for shard in ("1/2", "2/2"))
     wait_for(lambda: parts(project), first)
     first.kill()
     first.communicate()
@@ -95,13 +91,9 @@ def test_two_configs_in_one_folder_take_turns(small, tmp_path_factory):
     seeds = (1, 2)
     for process in [small.spawn("bma", "--set", f"seed={seed}") for seed in seeds]:
         finish(process)
-    (seed,) = (
-        seed for seed in seeds if small.json("status", "--set", f"seed={seed}")["status"]["bma"] == "fresh"
-    )
+    (seed,) = (seed for seed in seeds if small.json("status", "--set", f"seed={seed}")["status"]["bma"] == "fresh")
     small.run("bma", "--set", f"seed={seed}", "--output", alone := tmp_path_factory.mktemp("alone"))
-    assert all(
-        path.read_bytes() == (small.output / path.name).read_bytes() for path in alone.glob("*.parquet")
-    )
+    assert all(path.read_bytes() == (small.output / path.name).read_bytes() for path in alone.glob("*.parquet"))
 
 
 def test_a_dask_cluster_that_loses_a_worker_gives_the_same_bytes(project, unbroken):
@@ -116,9 +108,7 @@ def test_a_dask_cluster_that_loses_a_worker_gives_the_same_bytes(project, unbrok
         *[["distributed.cli.dask_worker", address, "--no-nanny", "--nthreads", "1"]] * 2,
     ]
     cluster = [
-        subprocess.Popen(
-            [sys.executable, "-m", *command, *shared], stderr=subprocess.DEVNULL, cwd=project.folder
-        )
+        subprocess.Popen([sys.executable, "-m", *command, *shared], stderr=subprocess.DEVNULL, cwd=project.folder)
         for command in commands
     ]
     try:
@@ -158,18 +148,14 @@ def test_help_and_an_idle_run_import_nothing_heavy(small):
             text=True,
             check=True,
         ).stderr
-        assert [
-            name for name in ("numba", "pandas", "matplotlib", "scipy", "pyarrow") if f" {name}\n" in imports
-        ] == []
+        assert [name for name in ("numba", "pandas", "matplotlib", "scipy", "pyarrow") if f" {name}\n" in imports] == []
 
 
 @pytest.mark.parametrize("no_colour", ["", "1"])
 def test_a_terminal_gets_a_progress_bar_and_colour_unless_told_not_to(small, no_colour):
     leader, follower = os.openpty()
     environment = os.environ | {"TERM": "xterm-256color", "NO_COLOR": no_colour}
-    process = subprocess.Popen(
-        [*COMMAND, "fit", str(small.config)], stdout=follower, stderr=follower, env=environment
-    )
+    process = subprocess.Popen([*COMMAND, "fit", str(small.config)], stdout=follower, stderr=follower, env=environment)
     os.close(follower)
     screen = b""
     with open(leader, "rb", buffering=0) as terminal, pytest.raises(OSError, match="Input/output"):  # noqa: PTH123
@@ -186,6 +172,6 @@ def test_shell_completion():
         "COMP_WORDS": "remdecay par",
         "COMP_CWORD": "1",
     }
-    assert subprocess.run(
-        COMMAND, env=environment, capture_output=True, text=True, check=False
-    ).stdout.split() == ["parametric"]
+    assert subprocess.run(COMMAND, env=environment, capture_output=True, text=True, check=False).stdout.split() == [
+        "parametric"
+    ]

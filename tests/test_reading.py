@@ -113,8 +113,7 @@ def test_any_names_survive_any_dialect(read, rows, delimiter, encoding, line_end
 
 
 @given(
-    st.binary(max_size=200)
-    | st.text('time,sender;"\n 1.5-:/ab#', max_size=120).map(lambda text: HEADER + "\n" + text)
+    st.binary(max_size=200) | st.text('time,sender;"\n 1.5-:/ab#', max_size=120).map(lambda text: HEADER + "\n" + text)
 )
 @example(b"PAR1junk")
 @example(b"PK\x03\x04junk")
@@ -148,9 +147,7 @@ PATTERNS = [
 @given(st.sets(st.integers(1, 200 * 86_400), min_size=1, max_size=8), st.sampled_from(PATTERNS))
 def test_any_moments_survive_any_pattern(read, seconds, pattern):
     seconds = [0, *sorted(seconds), 201 * 86_400 + 1]
-    log = read(
-        with_times(*((datetime(2014, 1, 31) + timedelta(seconds=s)).strftime(pattern) for s in seconds))
-    )
+    log = read(with_times(*((datetime(2014, 1, 31) + timedelta(seconds=s)).strftime(pattern) for s in seconds)))
     np.testing.assert_allclose(log.time, np.array(seconds) / 86_400, rtol=0, atol=1e-11)
 
 
@@ -193,11 +190,7 @@ def test_typed_files_keep_their_times_and_numbered_actors(read):
             "receiver": [8, 7],
         }
     )
-    assert (
-        events(read(frame.to_parquet()))
-        == events(read(workbook(frame)))
-        == [(0.25, "7", "8"), (1.5, "8", "7")]
-    )
+    assert events(read(frame.to_parquet())) == events(read(workbook(frame))) == [(0.25, "7", "8"), (1.5, "8", "7")]
 
 
 @pytest.mark.parametrize(

@@ -15,9 +15,7 @@ def lattice(project, likelihood, scale=1, shift=0, **waic):
     events = pd.read_csv(DATA / "lattice_events.csv")
     project.write("events.csv", events.assign(time=events.time * scale + shift))
     model = {"statistics": PAPER, "likelihood": likelihood}
-    return project.configure(
-        model=model, intervals={"bounds": [[bound * scale for bound in (4, 12, 30)]]}, waic=waic
-    )
+    return project.configure(model=model, intervals={"bounds": [[bound * scale for bound in (4, 12, 30)]]}, waic=waic)
 
 
 def reference(name, likelihood):
@@ -79,9 +77,7 @@ def test_ants_match_the_r_packages(project, scale, shift):
     )
     project.write("events.csv", events.assign(time=events.time * scale + shift))
     bounds = [[bound * scale for bound in (30, 120, 400)]]
-    project.configure(
-        model={"statistics": PAPER[:6], "likelihood": "paper"}, intervals={"bounds": bounds}
-    ).run("fit")
+    project.configure(model={"statistics": PAPER[:6], "likelihood": "paper"}, intervals={"bounds": bounds}).run("fit")
     found, fit = project.table("coefficients"), project.table("fits").iloc[0]
     np.testing.assert_allclose(
         found.estimate + (found.term == "intercept") * np.log(scale), expected.estimate, atol=1e-5, rtol=0
@@ -93,9 +89,7 @@ def test_ants_match_the_r_packages(project, scale, shift):
 def last_statistics(project, times, dyads, statistic, bounds):
     rows = [(time, *dyad) for time, dyad in zip(times, dyads.split(), strict=True)]
     project.write("events.csv", pd.DataFrame(rows, columns=["time", "sender", "receiver"]))
-    project.configure(
-        events={"unit": "minutes"}, model={"statistics": [statistic]}, intervals={"bounds": [bounds]}
-    )
+    project.configure(events={"unit": "minutes"}, model={"statistics": [statistic]}, intervals={"bounds": [bounds]})
     project.run("stats", "--export", "0")
     return (
         project.table("stats/model_0")

@@ -12,11 +12,7 @@ from conftest import DATA, Project, invoke, small_analysis
 
 def redone(project, command, *settings):
     options = [part for setting in settings for part in ("--set", setting)]
-    return [
-        line.split(":")[0]
-        for line in project.run(command, *options).stderr.splitlines()
-        if ": running" in line
-    ]
+    return [line.split(":")[0] for line in project.run(command, *options).stderr.splitlines() if ": running" in line]
 
 
 def states(project, *options):
@@ -120,9 +116,7 @@ def test_a_newer_format_is_refused_and_left_alone(small):
     small.run("bma")
     table = pq.read_table(small.output / "curves.parquet")
     metadata = json.loads(table.schema.metadata[b"remdecay"]) | {"format_version": 2}
-    pq.write_table(
-        table.replace_schema_metadata({"remdecay": json.dumps(metadata)}), small.output / "curves.parquet"
-    )
+    pq.write_table(table.replace_schema_metadata({"remdecay": json.dumps(metadata)}), small.output / "curves.parquet")
     before = contents(small.output)
     for options in ([], ["--force"], ["--set", "seed=9"]):
         assert "format version 2" in small.refused("run", *options)
@@ -181,9 +175,7 @@ def test_compare(small, tmp_path_factory):
 def test_a_stored_format_1_folder_opens_whole(tmp_path):
     shutil.copytree(DATA / "format_1", tmp_path, dirs_exist_ok=True)
     project = Project(tmp_path)
-    assert [states(project)[stage][0] for stage in ("stats", "intervals", "fit", "bma", "parametric")] == [
-        "fresh"
-    ] * 5
+    assert [states(project)[stage][0] for stage in ("stats", "intervals", "fit", "bma", "parametric")] == ["fresh"] * 5
     assert redone(project, "report") == ["plot", "check", "report"]
     project.run("bma", "--force")
     project.run("fit", "--force")

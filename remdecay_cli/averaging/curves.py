@@ -37,9 +37,7 @@ def describe(values: Floats, level: float) -> Description:
 def _mode(ordered: Floats) -> float:
     """The peak of a Gaussian kernel density, with the n^(-1/7) bandwidth that suits a mode."""
     count = len(ordered)
-    low, quartile, third_quartile, high = ordered[
-        [count // 50, count // 4, 3 * count // 4, count - 1 - count // 50]
-    ]
+    low, quartile, third_quartile, high = ordered[[count // 50, count // 4, 3 * count // 4, count - 1 - count // 50]]
     spread = (third_quartile - quartile) / 1.349
     if not spread > 0:
         return float(quartile)
@@ -51,13 +49,11 @@ def _mode(ordered: Floats) -> float:
     return float(edges[peak] + edges[peak + 1]) / 2
 
 
-def describe_curves(
-    draws: Draws, effects: Mapping[str, Floats], lags: Floats, level: float
-) -> dict[str, Floats]:
+def describe_curves(draws: Draws, effects: Mapping[str, Floats], lags: Floats, level: float) -> dict[str, Floats]:
     """For each matrix of draws × steps, the lags × Description."""
     _, first, member = np.unique(draws.model, return_index=True, return_inverse=True)
     start = np.arange(len(member)) * draws.bounds.shape[1]
-    curves = {name: np.empty((len(lags), len(Description._fields))) for name in effects}
+    curves: dict[str, Floats] = {name: np.empty((len(lags), len(Description._fields))) for name in effects}
     previous = np.full(len(first), -1)
     for place, lag in enumerate(lags):
         step = (draws.bounds[first] < lag * (1 - 1e-12)).sum(axis=1)

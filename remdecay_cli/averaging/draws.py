@@ -50,9 +50,7 @@ def draw(
     )
     for index in np.unique(chosen):
         rows, (_, bounds, terms, estimate, covariance) = chosen == index, posteriors[index]
-        values = (
-            estimate + rng.standard_normal((rows.sum(), len(estimate))) @ np.linalg.cholesky(covariance).T
-        )
+        values = estimate + rng.standard_normal((rows.sum(), len(estimate))) @ np.linalg.cholesky(covariance).T
         draws.bounds[rows, : len(bounds)] = bounds
         for term, effects in draws.memory.items():
             effects[rows, : len(bounds)] = values[:, terms.index(term) :][:, : len(bounds)]

@@ -44,11 +44,7 @@ def findings(draws: Draws, term: str, band: Band, level: float) -> list[Finding]
     if median == np.inf:
         half_life = Finding("half_life", note=NEVER_HALVES)
     unclear = np.flatnonzero((band.lower <= 0) & (band.upper >= 0))
-    fades = (
-        Finding("fades_at", float(band.lags[unclear[0]]))
-        if len(unclear)
-        else Finding("fades_at", note=NEVER_FADES)
-    )
+    fades = Finding("fades_at", float(band.lags[unclear[0]])) if len(unclear) else Finding("fades_at", note=NEVER_FADES)
     return [initial, half_life, area, fades]
 
 

@@ -34,9 +34,7 @@ def stacking_weights(log_densities: Floats) -> Floats:
             return weights
         newcomers = np.argsort(-promise, kind="stable")[:_NEWCOMERS]
         working = np.union1d(used, newcomers[promise[newcomers] > 1])
-        step = (
-            _newton_target(densities, working, mixture, promise[working], weights[working]) - weights[working]
-        )
+        step = _newton_target(densities, working, mixture, promise[working], weights[working]) - weights[working]
         change, length = _mix(densities, working, step) / mixture, 1.0
         # Scaling is left free and paid for by Σ w, which at the optimum makes the weights sum to 1.
         while length > 1e-12 and not (
@@ -45,9 +43,7 @@ def stacking_weights(log_densities: Floats) -> Floats:
             length /= 2
         weights[working] = np.maximum(weights[working] + length * step, 0)
         weights /= weights.sum()
-    raise RunError(
-        "Stacking did not reach its optimum. Leave it out of bma.weights, and use pseudo_bma_plus."
-    )
+    raise RunError("Stacking did not reach its optimum. Leave it out of bma.weights, and use pseudo_bma_plus.")
 
 
 def _mix(densities: Floats, models: Ints, weights: Floats) -> Floats:
@@ -64,9 +60,7 @@ def _promise(densities: Floats, mixture: Floats) -> Floats:
     )
 
 
-def _newton_target(
-    densities: Floats, working: Ints, mixture: Floats, promise: Floats, weights: Floats
-) -> Floats:
+def _newton_target(densities: Floats, working: Ints, mixture: Floats, promise: Floats, weights: Floats) -> Floats:
     from scipy.linalg import cholesky, solve_triangular
     from scipy.optimize import nnls
 

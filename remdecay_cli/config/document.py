@@ -24,9 +24,7 @@ class Document:
 
     def place(self, path: KeyPath) -> str:
         """Where the key, or else its nearest parent, was written."""
-        known = (
-            self.places[path[:length]] for length in range(len(path), 0, -1) if path[:length] in self.places
-        )
+        known = (self.places[path[:length]] for length in range(len(path), 0, -1) if path[:length] in self.places)
         return next(known, self.name)
 
     def override(self, assignment: str) -> None:
@@ -34,13 +32,11 @@ class Document:
         if not equals or not key.strip():
             raise InputError(f"--set {assignment}: write it as key.path=value, such as --set bma.level=0.9")
         path: KeyPath = ()
-        holder = self.data
+        holder: Any = self.data
         for depth, name in enumerate(names := key.strip().split(".")):
-            step: str | int = int(name) if isinstance(holder, list) and name.isdecimal() else name
+            step: Any = int(name) if isinstance(holder, list) and name.isdecimal() else name
             if isinstance(holder, list) and not (isinstance(step, int) and step < len(holder)):
-                raise InputError(
-                    f"--set {key}: {dotted(path)} is a list of {len(holder)}; use an index from 0."
-                )
+                raise InputError(f"--set {key}: {dotted(path)} is a list of {len(holder)}; use an index from 0.")
             path = (*path, step)
             if depth == len(names) - 1:
                 holder[step] = _value(text, f"--set {key}")
@@ -77,9 +73,7 @@ def read_document(path: Path) -> Document:
         )
     document = parse(_decode(content, path), str(path))
     if not isinstance(document.data, dict):
-        raise InputError(
-            f"{path} holds no `key: value` settings. `remdecay init events.csv` writes a config."
-        )
+        raise InputError(f"{path} holds no `key: value` settings. `remdecay init events.csv` writes a config.")
     return document
 
 
@@ -111,8 +105,8 @@ def parse(text: str, name: str) -> Document:
         mark = getattr(error, "problem_mark", None)
         problem = getattr(error, "problem", None) or str(error).splitlines()[0]
         raise InputError(
-            f"{name}{f', line {mark.line + 1}' if mark else ''}: this is not valid YAML ({problem}). Indent with spaces, "
-            "not tabs, and put single quotes around values that contain : # % or a backslash."
+            f"{name}{f', line {mark.line + 1}' if mark else ''}: this is not valid YAML ({problem}). Indent with "
+            "spaces, not tabs, and put single quotes around values that contain : # % or a backslash."
         ) from None
     document.data = None if root is None else _convert(root, (), document)
     return document
@@ -121,9 +115,7 @@ def parse(text: str, name: str) -> Document:
 def _convert(node: yaml.Node, path: KeyPath, document: Document) -> Any:
     # Aliases can nest and multiply far beyond what the text shows.
     if len(path) > limits.CONFIG_DEPTH or len(document.places) > limits.CONFIG_VALUES:
-        raise InputError(
-            f"{document.name} has too many values, or nests too deeply. Write it without YAML aliases."
-        )
+        raise InputError(f"{document.name} has too many values, or nests too deeply. Write it without YAML aliases.")
     document.places.setdefault(path, f"{document.name}, line {node.start_mark.line + 1}")
     if isinstance(node, yaml.ScalarNode):
         return None if node.style is None and node.value in _NULLS else node.value

@@ -34,7 +34,7 @@ def load(schema: type[Schema], path: Path, overrides: Sequence[str] = ()) -> Sch
 def validate(schema: type[Schema], document: Document, folder: Path) -> Schema:
     fields = schema.model_fields
     # A section with nothing under it takes its defaults.
-    data = {
+    data: dict[str, Any] = {
         key: {} if value is None and key in fields and fields[key].default_factory else value
         for key, value in document.data.items()
     }
@@ -58,11 +58,7 @@ def keys(schema: type[Section], prefix: tuple[str, ...] = ()) -> Iterator[tuple[
 
 
 def _sections(annotation: Any) -> Iterator[type[Section]]:
-    if (
-        typing.get_origin(annotation) is None
-        and isinstance(annotation, type)
-        and issubclass(annotation, Section)
-    ):
+    if typing.get_origin(annotation) is None and isinstance(annotation, type) and issubclass(annotation, Section):
         yield annotation
     for argument in typing.get_args(annotation):
         yield from _sections(argument)
@@ -74,7 +70,10 @@ def _explain(error: ErrorDetails, schema: type[Section], document: Document) -> 
     if kind == "extra_forbidden":
         return f"{document.place(path)}: unknown key '{key}'. {_nearest_key(path, schema)}"
     if kind == "missing":
-        return f"{document.place(path)}: {key} is required. Add it{': intervals: {max_lag: 180d}' if key == 'intervals' else '.'}"
+        return (
+            f"{document.place(path)}: {key} is required. Add "
+            f"it{': intervals: {max_lag: 180d}' if key == 'intervals' else '.'}"
+        )
     problem = _PLAIN_WORDS.get(kind) or error["msg"].removeprefix("Value error, ")
     problem = re.sub(r"^(Input|Value|Tuple) should", "must", problem).split(", unable to")[0]
     problem += "" if problem.endswith(("?", ".")) else "."
@@ -82,13 +81,7 @@ def _explain(error: ErrorDetails, schema: type[Section], document: Document) -> 
         return f"{document.place(tuple(re.split('[ :]', problem)[0].split('.')))}: {problem}"
     if kind == "less_than_equal":
         problem += " Reduce it."
-    shown = (
-        f"{key} is empty, and"
-        if value is None
-        else f"{key}: '{value[:60]}'"
-        if isinstance(value, str)
-        else key
-    )
+    shown = f"{key} is empty, and" if value is None else f"{key}: '{value[:60]}'" if isinstance(value, str) else key
     return f"{document.place(path)}: {shown} {problem}"
 
 

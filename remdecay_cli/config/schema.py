@@ -82,18 +82,18 @@ class Model(Section):
         if len(self.time_of_day) == 1 or any(a >= b for a, b in pairwise(self.time_of_day)):
             raise ValueError("needs two or more rising hours in time_of_day, such as [0, 8, 18]")
         if self.likelihood == "ordinal" and (self.time_of_day or self.weekday != "none"):
-            raise ValueError(
-                "has time_of_day or weekday, which cancel out of the ordinal likelihood; remove them"
-            )
+            raise ValueError("has time_of_day or weekday, which cancel out of the ordinal likelihood; remove them")
         return self
 
 
 class Intervals(Section):
     max_lag: Duration | None = None
     """The age at which memory ends."""
-    steps: Annotated[
-        tuple[Annotated[Count, Field(le=limits.STEPS)], ...], OneOrMore, Distinct, Field(min_length=1)
-    ] = (3, 4, 5)
+    steps: Annotated[tuple[Annotated[Count, Field(le=limits.STEPS)], ...], OneOrMore, Distinct, Field(min_length=1)] = (
+        3,
+        4,
+        5,
+    )
     """The numbers of steps in the bag's models."""
     shapes: Annotated[tuple[BagShape, ...], OneOrMore, Distinct, Field(min_length=1)] = (
         "increasing",
@@ -132,9 +132,7 @@ class Intervals(Section):
                 if comparable and low * units.SECONDS.get(low_unit or "", 1) >= high * units.SECONDS.get(
                     high_unit or "", 1
                 ):
-                    raise ValueError(
-                        f"must rise within each model, and [{', '.join(bounds)}] does not; reorder it"
-                    )
+                    raise ValueError(f"must rise within each model, and [{', '.join(bounds)}] does not; reorder it")
         return models
 
     @model_validator(mode="after")
@@ -147,9 +145,7 @@ class Intervals(Section):
                 f"whole of max_lag; lower min_size to {1 / max(self.steps):.3g} or less, or use fewer steps"
             )
         if self.size > limits.MODELS:
-            raise ValueError(
-                f"asks for {self.size:,} models, and the limit is {limits.MODELS:,}; lower per_shape"
-            )
+            raise ValueError(f"asks for {self.size:,} models, and the limit is {limits.MODELS:,}; lower per_shape")
         return self
 
     @property
@@ -239,18 +235,12 @@ class Config(Section):
     def _consistent(self) -> Self:
         events, model = self.events, self.model
         if events.type is None and (model.by_type or model.types):
-            raise ValueError(
-                "model.by_type and model.types need events.type, which names the column of types"
-            )
+            raise ValueError("model.by_type and model.types need events.type, which names the column of types")
         if events.time_format == "order" and model.likelihood != "ordinal":
-            raise ValueError(
-                "events.time_format is order, so the waits are unknown; set model.likelihood: ordinal"
-            )
+            raise ValueError("events.time_format is order, so the waits are unknown; set model.likelihood: ordinal")
         if not events.directed:
             if self.risk_set.two_mode:
-                raise ValueError(
-                    "risk_set.two_mode tells senders from receivers; remove events.directed: false"
-                )
+                raise ValueError("risk_set.two_mode tells senders from receivers; remove events.directed: false")
             if any(covariate.effect in ("sender", "receiver") for covariate in model.covariates):
                 raise ValueError(
                     "model.covariates: undirected events have no sender or receiver; use same, difference or dyad"

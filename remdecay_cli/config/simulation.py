@@ -41,9 +41,7 @@ class Decay(Section):
         if self.shape not in needs:
             raise ValueError(f"has the unknown shape '{self.shape}'. {suggestion(self.shape, needs)}")
         if self.given().keys() != set(needs[self.shape]):
-            raise ValueError(
-                f"is {self.shape}, which takes exactly these keys: {', '.join(needs[self.shape])}"
-            )
+            raise ValueError(f"is {self.shape}, which takes exactly these keys: {', '.join(needs[self.shape])}")
         if len(self.bounds or ()) != len(self.values or ()) or self.bounds == ():
             raise ValueError("needs one of `values` for each of `bounds`")
         return self
@@ -95,9 +93,7 @@ class Simulation(Section):
         for term in self.effects:
             statistic, split, event_type = term.partition(":")
             if statistic not in STATISTICS:
-                raise ValueError(
-                    f"effects.{term} is not a known statistic. {suggestion(statistic, STATISTICS)}"
-                )
+                raise ValueError(f"effects.{term} is not a known statistic. {suggestion(statistic, STATISTICS)}")
             if split and event_type not in self.types:
                 raise ValueError(f"effects.{term} names a type that is not under `types`; add it there")
             if not self.directed:

@@ -35,10 +35,7 @@ class Climb:
         if not np.isfinite(here.value):
             return here
         for _ in range(_ITERATIONS):
-            free = ~(
-                ((here.theta <= layout.low) & (here.score < 0))
-                | ((here.theta >= layout.high) & (here.score > 0))
-            )
+            free = ~(((here.theta <= layout.low) & (here.score < 0)) | ((here.theta >= layout.high) & (here.score > 0)))
             if here.score @ self._step(here, free, 1e-4) / 2 < tolerance:
                 return here._replace(converged=True)
             while True:
@@ -61,9 +58,7 @@ class Climb:
         values, vectors = np.linalg.eigh(here.curvature[np.ix_(free, free)] / np.outer(scale, scale))
         step = np.zeros(len(free))
         while True:
-            step[free] = (
-                vectors @ (vectors.T @ (here.score[free] / scale) / (np.abs(values) + damping)) / scale
-            )
+            step[free] = vectors @ (vectors.T @ (here.score[free] / scale) / (np.abs(values) + damping)) / scale
             if np.abs(step[bounded]).max(initial=0) <= _WIDEST_STEP:
                 return step
             damping *= 3
@@ -71,14 +66,10 @@ class Climb:
     def _at(self, theta: Floats) -> Summit:
         layout, lead = self._layout, self._likelihood.lead
         jacobian = layout.jacobian(theta)
-        loglik, score, information, _ = self._likelihood.evaluate(
-            layout.coefficients(theta), jacobian[lead:, lead:]
-        )
+        loglik, score, information, _ = self._likelihood.evaluate(layout.coefficients(theta), jacobian[lead:, lead:])
         assert information is not None
         if not (np.isfinite(loglik) and np.isfinite(information).all() and np.isfinite(score).all()):
             return Summit(theta, -np.inf, -np.inf, theta, information, information)
         pull, information = self._precision * theta, information + np.diag(self._precision)
         curvature = information - layout.bending(theta, score)
-        return Summit(
-            theta, loglik, loglik - pull @ theta / 2, score @ jacobian - pull, information, curvature
-        )
+        return Summit(theta, loglik, loglik - pull @ theta / 2, score @ jacobian - pull, information, curvature)

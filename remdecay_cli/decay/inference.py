@@ -47,13 +47,7 @@ def infer(layout: Layout, summit: Summit, reach: float, level: float) -> list[In
             rows.append(_row(layout.parameters[index], theta[index], errors[index], z, note))
         if term in layout.shapes:
             value, gradient = _log_half_life(layout, term, theta[own], reach)
-            note = (
-                _NO_EFFECT
-                if not clear
-                else None
-                if np.isfinite(gradient).all()
-                else "does not halve within max_lag"
-            )
+            note = _NO_EFFECT if not clear else None if np.isfinite(gradient).all() else "does not halve within max_lag"
             error = 0.0 if note else float(np.sqrt(abs(gradient @ covariance[own, own] @ gradient)))
             if not note and at_edge[own].any() and error < 1e-4:
                 note = "not identified: at the edge of its range"
@@ -78,9 +72,8 @@ def _row(parameter: Parameter, value: float, error: float, z: float, note: str |
     if not parameter.logged:
         lower, upper = max(lower, parameter.low), min(upper, parameter.high)
     spread = error * np.exp(value) if parameter.logged else error
-    return Inferred(
-        parameter.term, parameter.name, *map(float, (scale(value), spread, scale(lower), scale(upper)))
-    )
+    estimate, low, high = (float(scale(number)) for number in (value, lower, upper))
+    return Inferred(parameter.term, parameter.name, estimate, float(spread), low, high)
 
 
 def _log_half_life(layout: Layout, term: str, values: Floats, reach: float) -> tuple[float, Floats]:

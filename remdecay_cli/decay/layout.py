@@ -41,26 +41,17 @@ def shape_parameters(term: str, shape: str, finest: float, reach: float) -> list
 
 
 def natural(parameters: Sequence[Parameter], values: Floats) -> dict[str, float]:
-    return {
-        p.name: float(np.exp(value) if p.logged else value)
-        for p, value in zip(parameters, values, strict=True)
-    }
+    return {p.name: float(np.exp(value) if p.logged else value) for p, value in zip(parameters, values, strict=True)}
 
 
 class Layout:
-    def __init__(
-        self, columns: Sequence[Column], shapes: Mapping[str, str], bounds: Floats, finest: float
-    ) -> None:
+    def __init__(self, columns: Sequence[Column], shapes: Mapping[str, str], bounds: Floats, finest: float) -> None:
         self.shapes = shapes
         self.parameters: list[Parameter] = []
         self.places: dict[str, tuple[slice, slice]] = {}  # of each term, in θ and among the coefficients
         for index, (term, step) in enumerate(columns):
             if term not in self.places:
-                own = (
-                    shape_parameters(term, shapes[term], finest, bounds[-1])
-                    if step
-                    else [Parameter(term, "effect")]
-                )
+                own = shape_parameters(term, shapes[term], finest, bounds[-1]) if step else [Parameter(term, "effect")]
                 first = len(self.parameters)
                 self.places[term] = (
                     slice(first, first + len(own)),

@@ -1,8 +1,10 @@
-"""Fit continuous decays to the events by maximum likelihood, on a grid of steps that is refined until it no longer matters."""
+"""Fit continuous decays to the events by maximum likelihood, on a grid of steps refined until it stops mattering."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, replace
+from functools import partial
 from itertools import product
+from typing import Any
 
 import numpy as np
 
@@ -39,25 +41,20 @@ class ParametricFit:
     grid_shift: float = np.inf  # the most that the last doubling moved an estimate, in standard errors
 
 
-Mapper = Callable[[Callable[[str], ParametricFit], list[str]], list[ParametricFit]]
+Mapper = Callable[[Callable[[Any], ParametricFit], Iterable[Any]], list[ParametricFit]]
 
 
-def fit_shapes(
-    task: Task, candidates: Mapping[str, Mapping[str, str]], mapper: Mapper
-) -> dict[str, ParametricFit]:
+def fit_shapes(task: Task, candidates: Mapping[str, Mapping[str, str]], mapper: Mapper) -> dict[str, ParametricFit]:
     """Each candidate gives every memory term a shape. `mapper` may run them side by side."""
     terms = sum(role == "memory" for _, role in task.engine.terms)
     most = min(_MOST_STEPS, (limits.PARAMETERS - len(task.engine.terms)) // terms)
     search = _Grid(task, min(_SEARCH_STEPS, most))
     stepwise = estimate(search.likelihood, task.prior_sd or 3.0)
     names = list(candidates)
-    fits = dict(
-        zip(names, mapper(lambda name: search.explore(candidates[name], stepwise), names), strict=True)
-    )
+    fits = dict(zip(names, mapper(partial(search.explore, stepwise=stepwise), candidates.values()), strict=True))
     steps = min(_FIRST_STEPS, most // 2)
     while steps <= most and (names := [name for name in names if np.isfinite(fits[name].bic)]):
-        finer = _Grid(task, steps)
-        fits |= zip(names, mapper(lambda name, on=finer: on.refine(fits[name]), names), strict=True)  # type: ignore[misc]
+        fits |= zip(names, mapper(_Grid(task, steps).refine, [fits[name] for name in names]), strict=True)
         names, steps = [name for name in names if fits[name].grid_shift > GRID_TOLERANCE], 2 * steps
     return fits
 

@@ -31,9 +31,7 @@ SHAPES = {
     "linear": Shape({"end": "lag"}, lambda lag, end: np.maximum(1 - lag / end, 0)),
     "exponential": Shape({"scale": "lag"}, lambda lag, scale: np.exp(-lag / scale)),
     "weibull": Shape({"scale": "lag", "steepness": "steepness"}, _smooth_step),
-    "two_step": Shape(
-        {"scale": "lag", "extension": "lag", "steepness": "steepness", "share": "share"}, _two_steps
-    ),
+    "two_step": Shape({"scale": "lag", "extension": "lag", "steepness": "steepness", "share": "share"}, _two_steps),
     "power_law": Shape(
         {"scale": "lag", "exponent": "exponent"}, lambda lag, scale, exponent: (1 + lag / scale) ** -exponent
     ),

@@ -45,16 +45,15 @@ def simulate(truth: Truth, events: int | None, duration: float | None, seed: int
         memory = thinning.Memory(
             lists, np.empty(ring, np.int64), np.empty(ring, np.int64), np.empty(ring), np.empty(ring)
         )
-        outcome, count = thinning.thin(
-            process, memory, record, duration or np.inf, np.random.default_rng(seed)
-        )
+        outcome, count = thinning.thin(process, memory, record, duration or np.inf, np.random.default_rng(seed))
         # With more room, the same seed goes the same way and further.
         if outcome == thinning.FULL and ring < _LARGEST_RING:
             ring *= 8
         elif outcome != thinning.DONE:
             raise InputError(
                 f"The process exploded after {count:,} events, at time {record.time[count - 1]:.6g}: each event raised "
-                "the rate faster than memory faded. Lower the effects' `initial`, shorten their decay, or lower `baseline`."
+                "the rate faster than memory faded. Lower the effects' `initial`, shorten their decay, or lower "
+                "`baseline`."
             )
         elif events or count < size:
             return Record(record.time[:count], record.ends[:count])

@@ -65,9 +65,7 @@ def _log_rate(process: Process, memory: Memory, dyad: int, now: float, oldest: i
             ceiling += process.ceilings[effect, knot]
             if age >= memory.onset[at]:
                 share = (age - knots[knot]) / (knots[knot + 1] - knots[knot])
-                true += (1 - share) * process.effects[effect, knot] + share * process.effects[
-                    effect, knot + 1
-                ]
+                true += (1 - share) * process.effects[effect, knot] + share * process.effects[effect, knot + 1]
             trace = memory.older[at]
     return true, ceiling
 
@@ -82,9 +80,7 @@ def _set_rate(tree: Floats, dyad: int, rate: float) -> None:
 
 
 @kernel
-def _new_traces(
-    process: Process, record: Record, event: int, before: Ints
-) -> list[tuple[int, int, int, float]]:
+def _new_traces(process: Process, record: Record, event: int, before: Ints) -> list[tuple[int, int, int, float]]:
     """(effect, i, j, onset) for each trace that an event leaves. `before` links each actor's events."""
     traces = [(0, 0, 0, 0.0) for _ in range(0)]
     ends, now = record.ends[event], record.time[event]
@@ -92,9 +88,7 @@ def _new_traces(
         if event_type not in (-1, ends[2]):
             continue
         if kind == FIRST_ORDER:
-            traces.append(
-                (effect, ANYONE if a == ANYONE else ends[a], ANYONE if b == ANYONE else ends[b], 0.0)
-            )
+            traces.append((effect, ANYONE if a == ANYONE else ends[a], ANYONE if b == ANYONE else ends[b], 0.0))
             continue
         for later_end in range(2):
             if process.directed and later_end != b:
@@ -106,9 +100,7 @@ def _new_traces(
                 early = record.ends[leg, 1 - earlier_end]
                 if early != late and (earlier_end == a or not process.directed):
                     swap = kind == BACKWARD if process.directed else early > late
-                    traces.append(
-                        (effect, late if swap else early, early if swap else late, now - record.time[leg])
-                    )
+                    traces.append((effect, late if swap else early, early if swap else late, now - record.time[leg]))
                 leg = before[leg, earlier_end]
     return traces
 
@@ -123,11 +115,7 @@ def thin(
     tree = np.zeros(2 * leaves)
     for dyad in range(actors**2):
         i, j = divmod(dyad, actors)
-        at_risk = (
-            i < process.first_receiver <= j
-            if process.first_receiver
-            else i < j or (process.directed and i > j)
-        )
+        at_risk = i < process.first_receiver <= j if process.first_receiver else i < j or (process.directed and i > j)
         tree[leaves + dyad] = math.exp(process.log_baseline) if at_risk else 0.0
     for node in range(leaves - 1, 0, -1):
         tree[node] = tree[2 * node] + tree[2 * node + 1]
@@ -145,11 +133,7 @@ def thin(
         dyad, bound = node - leaves, tree[node]
         true, ceiling = _log_rate(process, memory, dyad, now, max(traces - room, 0))
         rejections += 1
-        if (
-            math.exp(true) * process.knots[-1] > _EXPLOSION
-            or rejections > _MOST_REJECTIONS
-            or not tree[1] < 1e250
-        ):
+        if math.exp(true) * process.knots[-1] > _EXPLOSION or rejections > _MOST_REJECTIONS or not tree[1] < 1e250:
             return EXPLODED, events
         _set_rate(tree, dyad, math.exp(ceiling))
         if rng.random() * bound >= math.exp(true):
@@ -170,9 +154,7 @@ def thin(
             memory.older[at], memory.newest[holder] = memory.newest[holder], traces
             memory.effect[at], memory.anchor[at], memory.onset[at] = effect, now, onset
             traces += 1
-            factor = math.exp(
-                process.ceilings[effect, np.searchsorted(process.knots, onset, side="right") - 1]
-            )
+            factor = math.exp(process.ceilings[effect, np.searchsorted(process.knots, onset, side="right") - 1])
             for raised in range(first, first + stride * count, stride):
                 _set_rate(tree, raised, tree[leaves + raised] * factor)
         events += 1

@@ -31,27 +31,21 @@ class Presence:
         """The stays, merged where they overlap, after checking that they hold every modelled event."""
         merged: list[tuple[int, float, float]] = []
         slack = 2 * history.tolerance
-        for actor, enter, leave in sorted(
-            zip(self.actor.tolist(), self.enter, self.leave + width, strict=True)
-        ):
+        for actor, enter, leave in sorted(zip(self.actor.tolist(), self.enter, self.leave + width, strict=True)):
             if merged and merged[-1][0] == actor and enter <= merged[-1][2] + slack:
                 merged[-1] = (actor, merged[-1][1], max(leave, merged[-1][2]))
             else:
                 merged.append((actor, enter, leave))
         stays = Presence(*(np.array(column) for column in zip(*merged, strict=True)))
-        table = pd.DataFrame(
-            {"actor": stays.actor, "time": stays.enter - slack, "leave": stays.leave + slack}
-        )
+        table = pd.DataFrame({"actor": stays.actor, "time": stays.enter - slack, "leave": stays.leave + slack})
         for end in (history.sender, history.receiver):
             events = pd.DataFrame({"actor": end.astype(np.int64), "time": history.time})
-            latest = pd.merge_asof(events, table.sort_values("time"), on="time", by="actor")[
-                "leave"
-            ].to_numpy()
+            latest = pd.merge_asof(events, table.sort_values("time"), on="time", by="actor")["leave"].to_numpy()
             if (absent := history.modelled & ~(history.time <= latest)).any():
                 raise InputError(
                     f"'{history.actors[end[absent][0]]}' is not present at {log.axis.show(history.time[absent][0])}, "
-                    f"but takes part in the event on line {log.line[absent][0]} ({counted(int(absent.sum()), 'such event')}). "
-                    "Mend the enter and leave times in risk_set.actors."
+                    f"but takes part in the event on line {log.line[absent][0]} "
+                    f"({counted(int(absent.sum()), 'such event')}). Mend the enter and leave times in risk_set.actors."
                 )
         return stays
 
@@ -78,9 +72,7 @@ def number_actors(log: Log, options: RiskOptions) -> tuple[Log, Cast]:
         senders = sorted({*senders, *silent})
         receivers = receivers if options.two_mode else senders
     names = (*senders, *receivers) if options.two_mode else tuple(senders)
-    limits.require(
-        "actors", len(names), limits.ACTORS, "Check events.sender and events.receiver, or set risk_set.top."
-    )
+    limits.require("actors", len(names), limits.ACTORS, "Check events.sender and events.receiver, or set risk_set.top.")
     first_receiver = len(senders) if options.two_mode else 0
     presence = None
     if listed is not None and np.isfinite(listed[1:]).any():
@@ -107,7 +99,8 @@ def _among_most_active(log: Log, options: RiskOptions) -> tuple[Log, list[str]]:
         chosen = ranked[: options.top]
         if len(ranked) > options.top and activity[ranked[options.top]] == activity[chosen[-1]]:
             cautions.append(
-                f"risk_set.top: '{chosen[-1]}' and '{ranked[options.top]}' are equally active; the first in alphabetical order was kept."
+                f"risk_set.top: '{chosen[-1]}' and '{ranked[options.top]}' are equally active; the first in "
+                "alphabetical order was kept."
             )
         for column in columns:
             kept &= pd.Index(column).isin(chosen)
@@ -127,18 +120,14 @@ def _read_list(options: ActorOptions, log: Log) -> tuple[Texts, Floats, Floats]:
     enter = time_column(table, Wanted("enter", options.enter), log.axis, -np.inf)
     leave = time_column(table, Wanted("leave", options.leave), log.axis, np.inf)
     if (backwards := leave < enter).any():
-        raise InputError(
-            f"{options.path}, {table.where(backwards)}: the actor leaves before entering. Mend the times."
-        )
+        raise InputError(f"{options.path}, {table.where(backwards)}: the actor leaves before entering. Mend the times.")
     return names, enter, leave
 
 
 def actor_column(table: TextTable, wanted: Wanted, fallback: int) -> Texts:
     names = table.column(table.find(wanted, fallback))
     if (empty := names == "").any():
-        raise InputError(
-            f"{table.options.path}, {table.where(empty)}: the {wanted.role} is missing. Mend the file."
-        )
+        raise InputError(f"{table.options.path}, {table.where(empty)}: the {wanted.role} is missing. Mend the file.")
     return names
 
 

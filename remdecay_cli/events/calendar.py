@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from remdecay_cli import limits, units
-from remdecay_cli.arrays import Floats, Ints
+from remdecay_cli.arrays import Bools, Floats, Ints
 from remdecay_cli.errors import InputError, first_few
 from remdecay_cli.events.history import Periods
 from remdecay_cli.events.observation import Observation, covered
@@ -19,7 +19,8 @@ _HOUR = DAY / 24
 def make_periods(observation: Observation, hours: Sequence[float], weekday: str) -> Periods:
     """`hours` are those at which the parts of the day start. `weekday` is none, each or weekend."""
     history, axis, gaps = observation.history, observation.log.axis, observation.gaps
-    changes, clock = np.zeros(0), np.zeros(1)
+    changes: Floats = np.zeros(0)
+    clock: Floats = np.zeros(1)
     if hours or weekday != "none":
         _require_clock(axis, bool(hours))
         changes, clock = _clock_changes(axis, history.start, history.end, hours)
@@ -29,20 +30,16 @@ def make_periods(observation: Observation, hours: Sequence[float], weekday: str)
     factors: list[tuple[str, Sequence[str], Ints]] = []
     if hours:
         labels = [f"{_hour(low)}-{_hour(high)}" for low, high in zip(hours, np.roll(hours, -1), strict=True)]
-        factors.append(
-            ("time_of_day", labels, (np.searchsorted(hours, clock % DAY / _HOUR + 1e-9) - 1) % len(hours))
-        )
+        factors.append(("time_of_day", labels, (np.searchsorted(hours, clock % DAY / _HOUR + 1e-9) - 1) % len(hours)))
     # Numeric times have no calendar, so their day 0 is taken as a Monday. 1 January 1970 was a Thursday.
     day = (clock // DAY + (0 if axis.origin is None else 3)).astype(np.int64) % 7
     if weekday != "none":
         factors.append(
-            ("weekday", _WEEKDAYS, day)
-            if weekday == "each"
-            else ("weekday", ("workday", "weekend"), day // 5)
+            ("weekday", _WEEKDAYS, day) if weekday == "each" else ("weekday", ("workday", "weekend"), day // 5)
         )
     at_events = np.searchsorted(start - history.tolerance, history.time[history.modelled]) - 1
     exposed = observed & (start < history.end) & (np.append(start[1:], np.inf) > history.start)
-    columns = {}
+    columns: dict[str, Bools] = {}
     for key, levels, level in factors:
         used = np.union1d(level[exposed], level[at_events])
         if silent := [levels[code] for code in np.setdiff1d(used, level[at_events])]:

@@ -63,9 +63,7 @@ def read_covariate(options: CovariateOptions, key: str, observation: Observation
     rows = _completed(source, rows, needed)
     value, levels = _values(source, rows)
     name = options.name or f"{options.effect}_{options.column or options.path.name.split('.')[0]}"
-    return Covariate(
-        name, options.effect, rows["holder"].to_numpy(), rows["time"].to_numpy(), value, levels, cautions
-    )
+    return Covariate(name, options.effect, rows["holder"].to_numpy(), rows["time"].to_numpy(), value, levels, cautions)
 
 
 def _holders(source: _Source, names: list[Texts]) -> tuple[pd.DataFrame, Ints]:
@@ -79,17 +77,13 @@ def _holders(source: _Source, names: list[Texts]) -> tuple[pd.DataFrame, Ints]:
         return pd.DataFrame({"name": pd.Series(column, dtype=object), "row": range(len(column))}).merge(among)
 
     if effect != "dyad":
-        needed = actors[
-            {"sender": risk.sends, "receiver": risk.receives}.get(effect, risk.sends | risk.receives)
-        ]
+        needed = actors[{"sender": risk.sends, "receiver": risk.receives}.get(effect, risk.sends | risk.receives)]
         return matched(names[0], needed)[["row", "holder"]], needed["holder"].to_numpy()
     pairs = matched(names[0], actors[risk.sends]).merge(matched(names[1], actors[risk.receives]), on="row")
     ends = pairs[["holder_x", "holder_y"]].to_numpy(dtype=np.int64)
     sender, receiver = (ends if risk.directed else np.sort(ends, axis=1)).T
     rows = pd.DataFrame({"row": pairs["row"], "holder": risk.code(sender, receiver)})
-    limits.require(
-        "dyads with a covariate", risk.size, limits.LISTED_DYADS, "Set risk_set.top or risk_set.dyads.", 200
-    )
+    limits.require("dyads with a covariate", risk.size, limits.LISTED_DYADS, "Set risk_set.top or risk_set.dyads.", 200)
     return rows[risk.contains(sender, receiver)], risk.codes()
 
 
@@ -124,7 +118,8 @@ def _completed(source: _Source, rows: pd.DataFrame, needed: Ints) -> pd.DataFram
     if len(lacking) and default is None:
         raise InputError(
             f"{options.path} gives no {options.column}{' at the start of observation' if options.time else ''} for "
-            f"{first_few([source.describe(holder) for holder in lacking[:4].tolist()], 4)} ({len(lacking):,} in all). {remedy}"
+            f"{first_few([source.describe(holder) for holder in lacking[:4].tolist()], 4)} ({len(lacking):,} in all). "
+            f"{remedy}"
         )
     filled = pd.DataFrame({"holder": lacking, "time": -np.inf, "text": clean(default or ""), "line": 0})
     return pd.concat([filled, rows] if len(lacking) else [rows]).sort_values(["holder", "time"])
@@ -138,14 +133,10 @@ def _values(source: _Source, rows: pd.DataFrame) -> tuple[Floats, tuple[str, ...
         if (wrong := np.isnan(numbers)).any():
             line = rows["line"].to_numpy()[wrong][0]
             place = f"{options.path}, line {line}" if line else f"{key}.default"
-            raise InputError(
-                f"{place}: '{texts[wrong][0]}' is not a number. Mend it, or set {key}.categorical: true."
-            )
+            raise InputError(f"{place}: '{texts[wrong][0]}' is not a number. Mend it, or set {key}.categorical: true.")
         return numbers, None
     if options.effect == "difference":
-        raise InputError(
-            f"{key}: '{options.column}' holds categories, which have no difference. Use effect: same."
-        )
+        raise InputError(f"{key}: '{options.column}' holds categories, which have no difference. Use effect: same.")
     levels = sorted(set(texts))
     if options.effect != "same":
         limits.require(f"categories in {options.column}", len(levels), limits.CATEGORIES, "Group them.")

@@ -56,9 +56,7 @@ def read_dates(texts: Sequence[str], reading: str) -> Clock:
         return Clock(local, offset, reading)
     parts = [_take_apart(text) for text in texts]
     dates = sorted({date for date, _, _ in parts})
-    days = {
-        name: np.array([_day(date, name) for date in dates]) for name in READINGS if reading in (name, "auto")
-    }
+    days = {name: np.array([_day(date, name) for date in dates]) for name in READINGS if reading in (name, "auto")}
     reading = _choose(dates, days)
     day_of = dict(zip(dates, days[reading], strict=True))
     local = np.array([day_of[date] + clock for date, clock, _ in parts])
@@ -129,9 +127,7 @@ def _by_pattern(text: str, pattern: str) -> tuple[float, float]:
     except (ValueError, re.error):
         return np.nan, np.nan
     offset, microsecond = moment.utcoffset(), timedelta(microseconds=1)
-    return (
-        moment.replace(tzinfo=None) - _EPOCH
-    ) / microsecond, np.nan if offset is None else offset / microsecond
+    return (moment.replace(tzinfo=None) - _EPOCH) / microsecond, np.nan if offset is None else offset / microsecond
 
 
 def moment_at(microseconds: float) -> datetime:

@@ -46,12 +46,8 @@ def open_sheet(options: TableOptions, key: str) -> Sheet:
         return _parquet(content, options)
     if content.startswith(b"PK\x03\x04"):
         return _workbook(content, options, key)
-    if content.startswith(
-        (b"\xd0\xcf\x11\xe0", b"<stata_dta>", b"$FL2", b"RDX", b"X\n\0\0", b"\xfd7zXZ", b"BZh9")
-    ):
-        raise InputError(
-            f"{options.path}: this kind of file is not supported. Save it as CSV, Parquet or xlsx."
-        )
+    if content.startswith((b"\xd0\xcf\x11\xe0", b"<stata_dta>", b"$FL2", b"RDX", b"X\n\0\0", b"\xfd7zXZ", b"BZh9")):
+        raise InputError(f"{options.path}: this kind of file is not supported. Save it as CSV, Parquet or xlsx.")
     text, cautions = _decode(content, options, key)
     lines = text.replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a").split("\n")
     limits.require(f"lines in {options.path}", len(lines), limits.EVENTS, "Keep a shorter period.")
@@ -64,9 +60,7 @@ def open_sheet(options: TableOptions, key: str) -> Sheet:
     try:
         rows.extend(_split(lines, delimiter, strict=True))
     except csv.Error as error:
-        line = next(
-            n for n in range(rows[-1][0] if rows else 0, len(lines)) if '"' in lines[n] or n == len(lines) - 1
-        )
+        line = next(n for n in range(rows[-1][0] if rows else 0, len(lines)) if '"' in lines[n] or n == len(lines) - 1)
         raise InputError(
             f"{options.path}, line {line + 1}: the row cannot be split ({error}). Close its quotes, and double any "
             f"quote inside a quoted cell; or set {key}.delimiter or {key}.skip_rows."
@@ -83,9 +77,7 @@ def _content(options: TableOptions, key: str) -> bytes:
             most = min(limits.FILE_BYTES, limits.usable_memory() / _MEMORY_PER_BYTE)
             content = gzip.GzipFile(fileobj=io.BytesIO(content)).read(int(most) + 1)
     except (gzip.BadGzipFile, EOFError, zlib.error) as error:
-        raise InputError(
-            f"{options.path}: the gzip file is damaged ({error}). Copy or compress it again."
-        ) from None
+        raise InputError(f"{options.path}: the gzip file is damaged ({error}). Copy or compress it again.") from None
     except OSError as error:
         raise unreadable(options, key, error) from None
     limits.require(f"bytes in {options.path}", len(content), limits.FILE_BYTES, remedy, _MEMORY_PER_BYTE)
@@ -99,9 +91,7 @@ def unreadable(options: TableOptions, key: str, error: OSError) -> InputError:
 
 
 def _decode(content: bytes, options: TableOptions, key: str) -> tuple[str, list[str]]:
-    encoding = options.encoding or next(
-        (name for mark, name in _BYTE_ORDER_MARKS if content.startswith(mark)), None
-    )
+    encoding = options.encoding or next((name for mark, name in _BYTE_ORDER_MARKS if content.startswith(mark)), None)
     head = content[:2000]
     if encoding is None and head.count(0) > len(head) / 5:
         encoding = "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
@@ -157,9 +147,7 @@ def _detect_delimiter(lines: list[str]) -> str:
     sample = list(islice(filled, 200)) or [line[:20_000] for line in lines[:200]]
 
     def agreement(delimiter: str) -> tuple[bool, int]:
-        widths = Counter(
-            len(cells) for line in sample for _, cells in _split([line], delimiter, strict=False)
-        )
+        widths = Counter(len(cells) for line in sample for _, cells in _split([line], delimiter, strict=False))
         width, count = max(widths.items(), key=lambda item: (item[1], item[0]), default=(0, 0))
         return (width > 2, count) if width > 1 and count >= len(sample) / 3 else (False, 0)
 
@@ -186,9 +174,7 @@ def _parquet(content: bytes, options: TableOptions) -> Sheet:
     try:
         file = pq.ParquetFile(pa.BufferReader(content))
         size, remedy = file.metadata.num_rows, "Keep only the columns and the period that you need."
-        limits.require(
-            f"rows in {options.path}", size, limits.EVENTS, remedy, 100 * file.metadata.num_columns
-        )
+        limits.require(f"rows in {options.path}", size, limits.EVENTS, remedy, 100 * file.metadata.num_columns)
         table = file.read()
     except (pa.ArrowException, OSError) as error:
         raise InputError(f"{options.path}: the Parquet file is damaged ({error}). Write it again.") from None
@@ -210,13 +196,9 @@ def _workbook(content: bytes, options: TableOptions, key: str) -> Sheet:
     except InputError:
         raise
     except Exception as error:  # openpyxl raises whatever its zip and XML readers do
-        raise InputError(
-            f"{options.path}: not a readable xlsx file ({error}). Save it as xlsx or CSV."
-        ) from None
+        raise InputError(f"{options.path}: not a readable xlsx file ({error}). Save it as xlsx or CSV.") from None
     if options.sheet is None:
-        filled = [
-            name for name, rows in sheets.items() if len(rows) > 1 and max(len(row) for _, row in rows) > 1
-        ]
+        filled = [name for name, rows in sheets.items() if len(rows) > 1 and max(len(row) for _, row in rows) > 1]
         if len(filled) > 1:
             raise InputError(
                 f"{options.path} has tables in the sheets {first_few(filled)}. Choose one with {key}.sheet."

@@ -62,9 +62,7 @@ class _Screen:
             escape = f", or set events.{key}: drop to leave them out" if policy == "error" else ""
             raise InputError(f"{path}: {found}. {remedy}{escape}.")
         if policy == "keep":
-            self.warnings.append(
-                f"{path.name}: kept {found}. Set events.{key}: drop if they are not real events."
-            )
+            self.warnings.append(f"{path.name}: kept {found}. Set events.{key}: drop if they are not real events.")
             return
         self.kept &= ~rows
         self.left_out[key] = int(rows.sum())
@@ -93,22 +91,11 @@ def read_log(options: EventOptions, unit: str | None, two_mode: bool = False) ->
             "in which the sender is the receiver",
             "Check events.sender and events.receiver",
         )
-    if options.time_format != "order":
-        proper = [
-            column
-            for column in range(table.cells.shape[1])
-            if not table.is_row_names(column) or column in index.values()
-        ]
-        rows = np.flatnonzero(pd.Series(times.values).duplicated(keep=False))  # only these can be repeats
-        repeats = np.zeros(len(table.lines), dtype=bool)
-        repeats[rows] = pd.DataFrame(table.cells[np.ix_(rows, proper)]).map(clean).duplicated()
-        screen.apply("duplicates", repeats, "identical to an earlier one")
+    screen.apply("duplicates", _repeats(table, times.values, list(index.values())), "identical to an earlier one")
     names = sorted({*text["sender"][screen.kept], *text["receiver"][screen.kept]})
     if broken := [name for name in names if "\n" in name]:
         rows = np.isin(text["sender"], broken) | np.isin(text["receiver"], broken)
-        raise InputError(
-            f"{options.path}, {table.where(rows)}: a name runs over several lines. Close its quotes."
-        )
+        raise InputError(f"{options.path}, {table.where(rows)}: a name runs over several lines. Close its quotes.")
     log = Log(
         times.values,
         text["sender"],
@@ -136,12 +123,22 @@ _REASONS = {
 }
 
 
+def _repeats(table: TextTable, time: Floats, used: list[int]) -> Bools:
+    """The rows that equal an earlier one in all but their row name."""
+    proper = [column in used or not table.is_row_names(column) for column in range(table.cells.shape[1])]
+    tied = pd.Series(time).duplicated(keep=False).to_numpy()
+    repeats = np.zeros(len(time), dtype=bool)
+    repeats[tied] = pd.DataFrame(table.cells[tied][:, proper]).map(clean).duplicated()
+    return repeats
+
+
 def _find_columns(table: TextTable, wanted: list[Wanted], cautions: list[str]) -> dict[str, int]:
     if table.names is None and not any(column.given for column in wanted):
         index = _guess_positions(table, [column.role for column in wanted])
         guess = ", ".join(f"events.{role}: {column + 1}" for role, column in index.items())
         cautions.append(
-            f"{table.options.path.name} has no header, so its columns were taken by position. Confirm or correct: {guess}."
+            f"{table.options.path.name} has no header, so its columns were taken by position. Confirm or correct: "
+            f"{guess}."
         )
         return index
     index = {column.role: table.find(column) for column in wanted}
@@ -161,9 +158,7 @@ def _guess_positions(table: TextTable, roles: list[str]) -> dict[str, int]:
     if "time" in roles and width >= 3:
         columns = {column: table.column(column) for column in range(3)}
         candidates = [
-            column
-            for column, texts in columns.items()
-            if np.mean([*map(looks_like_value, texts[:200])]) > 0.8
+            column for column, texts in columns.items() if np.mean([*map(looks_like_value, texts[:200])]) > 0.8
         ]
         numbers = {column: parse_numbers(columns[column]) for column in candidates}
         # Among numbered actors, only dates, fractions or Unix times give the time column away.
@@ -173,8 +168,8 @@ def _guess_positions(table: TextTable, roles: list[str]) -> dict[str, int]:
             ]
     if len(candidates) != 1 or candidates[0] == 1:
         raise InputError(
-            f"{table.options.path} has no header, and line {table.lines[0]} ({first_few(list(table.cells[0]))}) does not "
-            "show which column is which. Set events.time, events.sender and events.receiver to positions from 1, "
+            f"{table.options.path} has no header, and line {table.lines[0]} ({first_few(list(table.cells[0]))}) does "
+            "not show which column is which. Set events.time, events.sender and events.receiver to positions from 1, "
             "or set events.delimiter."
         )
     sender, receiver = (column for column in range(3) if column != candidates[0])
@@ -187,9 +182,7 @@ def _screen_times(screen: _Screen, times: Times, texts: Texts) -> None:
         remedy = "Mend the file, set events.time_format"
         if screen.options.timezone:
             remedy = "Add the offset from UTC to times that a clock change skips or repeats, set events.time_format"
-        screen.apply(
-            "bad_times", unreadable, f"with an unreadable time, such as '{texts[unreadable][0][:60]}'", remedy
-        )
+        screen.apply("bad_times", unreadable, f"with an unreadable time, such as '{texts[unreadable][0][:60]}'", remedy)
 
 
 def _weights(table: TextTable, texts: Texts | None, kept: Bools) -> Floats:
@@ -212,5 +205,6 @@ def _name_warnings(names: list[str]) -> list[str]:
     if not alike:
         return []
     return [
-        f"Some names differ only by case, and count as different actors: {first_few(alike)}. Mend the file if they are one."
+        f"Some names differ only by case, and count as different actors: {first_few(alike)}. Mend the file if they "
+        "are one."
     ]

@@ -74,13 +74,12 @@ def observe(log: Log, design: Design) -> Observation:
         options.directed,
     )
     gaps, unobserved, cautions = _gaps(history, log, design.risk)
-    modelled = (
-        (history.time > history.start + 4 * history.tolerance) & ~unobserved & _of_types(history, design)
-    )
+    modelled = (history.time > history.start + 4 * history.tolerance) & ~unobserved & _of_types(history, design)
     if not modelled.any():
         raise InputError(
-            f"{options.path}: no event is left to model between {axis.show(history.start)} and {axis.show(history.end)}. "
-            "Events at the start of observation are history only. Check events.start, events.end and risk_set."
+            f"{options.path}: no event is left to model between {axis.show(history.start)} and "
+            f"{axis.show(history.end)}. Events at the start of observation are history only. Check events.start, "
+            "events.end and risk_set."
         )
     history = replace(history, modelled=modelled)
     risk = RiskSet(cast.sends, cast.receives, options.directed)
@@ -116,28 +115,25 @@ def _of_types(history: EventHistory, design: Design) -> Bools:
     wanted = [clean(name) for name in design.modelled_types]
     for name in wanted:
         if name not in history.types:
-            raise InputError(
-                f"model.types: no event has the type '{name}'. {suggestion(name, history.types)}"
-            )
+            raise InputError(f"model.types: no event has the type '{name}'. {suggestion(name, history.types)}")
     return np.isin(history.type, [history.types.index(name) for name in wanted])
 
 
 def _gaps(history: EventHistory, log: Log, options: RiskOptions) -> tuple[Floats, Bools, list[str]]:
     """The gaps, the events that cannot be modelled because of them, and a warning about those."""
     time, slack, cautions = history.time, 2 * history.tolerance, []
-    stated = np.array(
-        [[log.axis.setting(text, "risk_set.gaps") for text in gap] for gap in options.gaps]
-    ).reshape(-1, 2)
+    stated = np.array([[log.axis.setting(text, "risk_set.gaps") for text in gap] for gap in options.gaps]).reshape(
+        -1, 2
+    )
     for gap, (low, high) in zip(options.gaps, stated, strict=True):
         if high <= low:
-            raise InputError(
-                f"risk_set.gaps: [{gap[0]}, {gap[1]}] does not end after it starts. Write [from, to]."
-            )
+            raise InputError(f"risk_set.gaps: [{gap[0]}, {gap[1]}] does not end after it starts. Write [from, to].")
     inside = covered(stated + np.array([slack, -slack]), time)
     if inside.any():
         lines = first_few(np.sort(log.line[inside]).tolist())
         cautions.append(
-            f"risk_set.gaps hold {counted(int(inside.sum()), 'event')} (lines {lines}), now remembered but not modelled."
+            f"risk_set.gaps hold {counted(int(inside.sum()), 'event')} (lines {lines}), now remembered but not "
+            "modelled."
         )
     if options.gaps_longer_than is None:
         return stated, inside, cautions

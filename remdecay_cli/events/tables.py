@@ -74,9 +74,7 @@ class Wanted(NamedTuple):
 
 
 def clean(text: str) -> str:
-    return (
-        text.strip() if text.isascii() else unicodedata.normalize("NFC", text.translate(_INVISIBLE)).strip()
-    )
+    return text.strip() if text.isascii() else unicodedata.normalize("NFC", text.translate(_INVISIBLE)).strip()
 
 
 def looks_like_value(text: str) -> bool:
@@ -103,11 +101,7 @@ class TextTable:
 
     def is_row_names(self, index: int) -> bool:
         unnamed = ("", "unnamed0", "x", "indexlevel0", "rownames")
-        return (
-            self.names is not None
-            and _plain(self.names[index]) in unnamed
-            and index in (0, len(self.names) - 1)
-        )
+        return self.names is not None and _plain(self.names[index]) in unnamed and index in (0, len(self.names) - 1)
 
     def find(self, wanted: Wanted, fallback: int | None = None) -> int:
         """The column's index. `fallback` counts among the columns that are not row names."""
@@ -132,15 +126,9 @@ class TextTable:
                 f"{first_few(list(self.cells[0]))}. Set {setting} to a position from 1, "
                 f"or set {self.key}.header or {self.key}.delimiter."
             )
-        problem = (
-            f"no column is named '{wanted.given}'"
-            if wanted.given
-            else f"no column looks like the {wanted.role}"
-        )
+        problem = f"no column is named '{wanted.given}'" if wanted.given else f"no column looks like the {wanted.role}"
         hint = suggestion(wanted.given or wanted.role, filter(None, self.names))
-        raise InputError(
-            f"{self.options.path}: {problem}. Set {setting} to a name or a position from 1. {hint}"
-        )
+        raise InputError(f"{self.options.path}: {problem}. Set {setting} to a name or a position from 1. {hint}")
 
     def where(self, rows: Bools) -> str:
         lines = np.sort(self.lines[rows]).tolist()
@@ -167,9 +155,7 @@ def read_table(options: TableOptions, key: str, wanted: Sequence[Wanted]) -> Tex
         )
         body = [row for row in body if len(row[1]) == width or not _is_comment(row[1])]
     if not body:
-        raise InputError(
-            f"{options.path} has no rows below its header (line {rows[top][0]}). Check {key}.path."
-        )
+        raise InputError(f"{options.path} has no rows below its header (line {rows[top][0]}). Check {key}.path.")
     cells = np.empty((len(body), width), dtype=object)
     for place, (line, row) in enumerate(body):
         if len(row) > width and "".join(row[width:]).strip():
@@ -178,9 +164,7 @@ def read_table(options: TableOptions, key: str, wanted: Sequence[Wanted]) -> Tex
                 f"cells that contain the delimiter, or set {key}.delimiter."
             )
         cells[place] = row if len(row) == width else [*row, *[""] * width][:width]
-    return TextTable(
-        options, key, names, cells, np.array([line for line, _ in body]), sheet.delimiter, cautions
-    )
+    return TextTable(options, key, names, cells, np.array([line for line, _ in body]), sheet.delimiter, cautions)
 
 
 def _plain(name: str) -> str:

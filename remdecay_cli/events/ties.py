@@ -14,24 +14,18 @@ def detect_resolution(time: Floats, axis: TimeAxis) -> float:
     if axis.origin is not None:
         ticks = np.append(axis.to_utc(time) - axis.origin, DAY).astype(np.int64)
         return float(np.gcd.reduce(ticks)) / DAY * axis.day
-    for decimals in range(7):
-        scaled = time / axis.scale * 10**decimals
-        if (
-            np.abs(scaled).max() < 1e15
-            and (np.abs(scaled - np.round(scaled)) <= 1e-15 * np.abs(scaled)).all()
-        ):
-            return (
-                max(float(np.gcd.reduce(np.diff(np.round(scaled).astype(np.int64)))), 1.0)
-                / 10**decimals
-                * axis.scale
-            )
+    for per_unit in (1, 10, 100, 1000, 10_000, 100_000, 1_000_000):
+        scaled = time / axis.scale * per_unit
+        if np.abs(scaled).max() < 1e15 and (np.abs(scaled - np.round(scaled)) <= 1e-15 * np.abs(scaled)).all():
+            return max(float(np.gcd.reduce(np.diff(np.round(scaled).astype(np.int64)))), 1.0) / per_unit * axis.scale
     return 0.0
 
 
 def merge_instants(time: Floats) -> Floats:
     """Give sorted times that differ only by rounding the very same value."""
     apart = np.diff(time, prepend=-np.inf) > 4 * time_tolerance(time[0], time[-1])
-    return time[apart][np.cumsum(apart) - 1]
+    merged: Floats = time[apart][np.cumsum(apart) - 1]
+    return merged
 
 
 def separate(time: Floats, rule: str, resolution: float, seed: int) -> Floats:

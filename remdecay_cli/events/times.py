@@ -60,17 +60,13 @@ class TimeAxis:
             return numbers * self.scale
         written = _clock(texts, numbers, self.reading)
         iso = _clock(texts, numbers, "iso")
-        local, offset = (
-            np.where(np.isnan(written.local), b, a) for a, b in zip(written[:2], iso[:2], strict=True)
-        )
+        local, offset = (np.where(np.isnan(written.local), b, a) for a, b in zip(written[:2], iso[:2], strict=True))
         return self.from_utc(_to_utc(dates.Clock(local, offset, ""), self.zone))
 
     def setting(self, text: str, key: str) -> float:
         time = float(self.place(np.array([text.strip()], dtype=object))[0])
         if np.isnan(time):
-            example = (
-                "a number, as in the time column" if self.origin is None else "2014-01-31 or 2014-01-31 09:30"
-            )
+            example = "a number, as in the time column" if self.origin is None else "2014-01-31 or 2014-01-31 09:30"
             raise InputError(f"{key}: '{text}' is not a time. Write it as {example}.")
         return time
 
@@ -95,7 +91,8 @@ class Times(NamedTuple):
 
 def read_times(table: TextTable, texts: Texts, options: EventOptions, unit: str | None) -> Times:
     numbers = read_numbers(table, texts)
-    reading, cautions = options.time_format, []
+    reading = options.time_format
+    cautions: list[str] = []
     if reading == "auto" and np.isfinite(numbers).sum() >= (texts != "").sum() / 2:
         reading, cautions = _recognise_numbers(texts, numbers, options)
     if reading == "number":
@@ -116,7 +113,8 @@ def read_times(table: TextTable, texts: Texts, options: EventOptions, unit: str 
     at_midnight = float((clock.local[readable] % DAY == 0).mean())
     if 0.2 < at_midnight < 1 and readable.sum() > 50 and len(np.unique(clock.local[readable] % DAY)) > 24:
         cautions.append(
-            f"{at_midnight:.0%} of the events are at midnight exactly. If their clock time is unknown, set events.resolution: 1d and events.ties: jitter."
+            f"{at_midnight:.0%} of the events are at midnight exactly. If their clock time is unknown, set "
+            "events.resolution: 1d and events.ties: jitter."
         )
     utc = _to_utc(clock, axis.zone)
     midnight = dates.moment_at(np.nanmin(np.where(np.isnan(utc), clock.local, utc))).astimezone(axis.zone)
@@ -140,9 +138,7 @@ def _recognise_numbers(texts: Texts, numbers: Floats, options: EventOptions) -> 
         return "number", []
     sample = texts[np.isfinite(numbers)][:: max(1, len(finite) // 1000)]
     compact = [
-        text
-        for text in sample
-        if text.isdecimal() and len(text) in (8, 12, 14) and text[:2] in ("18", "19", "20")
+        text for text in sample if text.isdecimal() and len(text) in (8, 12, 14) and text[:2] in ("18", "19", "20")
     ]
     guess = None
     if np.isfinite(dates.read_dates(compact, "iso").local).sum() > 0.9 * len(sample):
@@ -159,12 +155,8 @@ def _recognise_numbers(texts: Texts, numbers: Floats, options: EventOptions) -> 
         ("unix_ms", "milliseconds"),
         ("yyyymmdd", "days"),
     ):
-        raise InputError(
-            f"{looks}, but events.unit is {options.unit}. Set events.time_format to {guess} or to number."
-        )
-    return guess, [
-        f"{looks}, and were read so. Set events.time_format to {guess} to confirm it, or to number."
-    ]
+        raise InputError(f"{looks}, but events.unit is {options.unit}. Set events.time_format to {guess} or to number.")
+    return guess, [f"{looks}, and were read so. Set events.time_format to {guess} to confirm it, or to number."]
 
 
 def _clock(texts: Texts, numbers: Floats, reading: str) -> dates.Clock:

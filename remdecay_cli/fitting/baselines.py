@@ -25,9 +25,7 @@ def posterior_mean(engine: Engine, models: Sequence[Stepwise], weights: Floats) 
     if len(grid) > _MEAN_STEPS:
         inner = bounds < grid[-1]
         shares = np.linspace(0, 1, _MEAN_STEPS)[1:-1]
-        grid = np.union1d(
-            np.quantile(bounds[inner], shares, weights=mass[inner], method="inverted_cdf"), grid[-1:]
-        )
+        grid = np.union1d(np.quantile(bounds[inner], shares, weights=mass[inner], method="inverted_cdf"), grid[-1:])
     return Stepwise(
         grid.tolist(),
         weights
@@ -41,7 +39,7 @@ def without_memory(study: Study) -> Study:
 
 
 def with_full_history(study: Study) -> tuple[Study, bool]:
-    """The same statistics, never forgotten; and whether closures were left out, as their two-paths grow with the square of the events."""
+    """The same statistics, never forgotten; and whether closures had to go, as two-paths grow quadratically."""
     history = study.history
     requests = {
         Request(term.statistic, math.inf, "memory", term.event_type): None
@@ -51,6 +49,4 @@ def with_full_history(study: Study) -> tuple[Study, bool]:
     closures = [request for request in requests if isinstance(STATISTICS[request.statistic], Closure)]
     too_many = sum(count_traces(history, request) for request in closures) > _MOST_TWO_PATHS
     kept = [request for request in requests if not (too_many and request in closures)]
-    return replace(
-        study, terms=(*trace_terms(history, study.risk, kept), *without_memory(study).terms)
-    ), too_many
+    return replace(study, terms=(*trace_terms(history, study.risk, kept), *without_memory(study).terms)), too_many

@@ -51,25 +51,17 @@ def estimate(likelihood: Likelihood, prior_sd: float | None = None, start: Float
         raise failure
     if likelihood.ordinal:
         outer -= np.outer(likelihood.observed_sum, likelihood.observed_sum) / likelihood.events
-    best = newton.maximise(
-        objective, _safe_start(likelihood, objective, start), observed, outer + np.diag(precision)
-    )
+    best = newton.maximise(objective, _safe_start(likelihood, objective, start), observed, outer + np.diag(precision))
     if best is None:
         raise _diagnose(likelihood, objective, outer + np.diag(precision))
-    runaway = (np.sqrt(np.diag(best.covariance)) * np.where(size < 1e-10, 1, size) > _RUNAWAY) & (
-        precision == 0
-    )
+    runaway = (np.sqrt(np.diag(best.covariance)) * np.where(size < 1e-10, 1, size) > _RUNAWAY) & (precision == 0)
     if runaway.any():
-        raise Unfittable(
-            "estimate runs to infinity", [likelihood.columns[j] for j in np.flatnonzero(runaway)]
-        )
+        raise Unfittable("estimate runs to infinity", [likelihood.columns[j] for j in np.flatnonzero(runaway)])
     loglik = best.value + float(precision @ best.coefficients**2) / 2
     return Estimate(best.coefficients, best.covariance, loglik, best.expected)
 
 
-def _safe_start(
-    likelihood: Likelihood, objective: newton.Objective, start: Floats | None
-) -> tuple[Floats, Evaluation]:
+def _safe_start(likelihood: Likelihood, objective: newton.Objective, start: Floats | None) -> tuple[Floats, Evaluation]:
     """Pull the start towards the constant rate until it no longer expects far too many events."""
     null = likelihood.null()
     if start is not None:
@@ -81,9 +73,7 @@ def _safe_start(
                 return trial, there
             # The excess comes from the highest rates, so bring those down by that factor.
             highest = (likelihood.observed @ (trial - null)).max()
-            trial = null + float(np.clip(np.nan_to_num(1 - (np.log(excess) + 1) / highest), 0.3, 0.9)) * (
-                trial - null
-            )
+            trial = null + float(np.clip(np.nan_to_num(1 - (np.log(excess) + 1) / highest), 0.3, 0.9)) * (trial - null)
     return null, objective(null, False)
 
 

@@ -80,9 +80,7 @@ def _rescaling(residuals: Floats, tied: float) -> Verdict:
     distance = float(max(excess.max(), (1 / count - excess).max()))
     if tied > _MOST_TIED:
         return Verdict("waiting times", distance, None, f"no test, as {tied:.0%} of the waits are zero")
-    return Verdict(
-        "waiting times", distance, float(kolmogorov(distance * (count**0.5 + 0.12 + 0.11 / count**0.5)))
-    )
+    return Verdict("waiting times", distance, float(kolmogorov(distance * (count**0.5 + 0.12 + 0.11 / count**0.5))))
 
 
 def _chi_square(check: str, counts: Counts) -> Verdict:
@@ -128,7 +126,7 @@ def ranks(likelihood: Likelihood, coefficients: Floats) -> Floats:
 
 
 def top_share(likelihood: Likelihood, covariance: Floats) -> tuple[int, int, float]:
-    """The busiest 1% of the active dyads (at least 3), all active dyads, and the few's share of the events' leverage."""
+    """How many dyads are the busiest 1% (at least 3), how many are active, and the few's share of the leverage."""
     leverage = np.einsum("ij,ij->i", likelihood.observed @ covariance, likelihood.observed)
     by_dyad = np.concatenate(
         [np.bincount(block.event_dyad, leverage[block.events]) for block in likelihood.spells.engine.blocks]

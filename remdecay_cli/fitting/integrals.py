@@ -59,9 +59,7 @@ def totals(spells: Spells, log_rate: LogRate, basis: Floats | None) -> Totals:
     for block, changes in spells:
         for slab, out in zip(slabs, outs, strict=True):
             scratch = np.zeros(len(block.codes) * (slab.shape[1] + 4))
-            start = passes.Start(
-                log_rate.level + block.log_size, engine.timeline.clock, engine.instant, scratch
-            )
+            start = passes.Start(log_rate.level + block.log_size, engine.timeline.clock, engine.instant, scratch)
             passes.totals_kernel(slab.shape[1])(changes, start, effects, slab, out)
     first = outs[0].first if len(outs) == 1 else np.hstack([out.first for out in outs])
     return Totals(outs[0].rate, first, np.sum([out.second for out in outs], axis=0))

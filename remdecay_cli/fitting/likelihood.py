@@ -88,6 +88,7 @@ class Likelihood:
 
     def _timed(self, coefficients: Floats, basis: Floats | None) -> Evaluation:
         log_rate = self.log_rate(coefficients)
+        baseline: Floats
         if self.lead == 1:  # without calendar terms, the whole window serves as one cell
             sums = integrals.moments(self.spells, log_rate, basis)
             baseline, expected = np.ones((1, 1)), sums.by_dyad.sum(keepdims=True)
@@ -104,9 +105,7 @@ class Likelihood:
             top = np.hstack([baseline.T @ (expected[:, None] * baseline), mixed])
             information = np.vstack([top, np.hstack([mixed.T, sums.second])])
         score = self.observed_sum - np.concatenate([expected @ baseline, sums.first])
-        return Evaluation(
-            float(self.observed_sum @ coefficients - expected.sum()), score, information, sums.by_dyad
-        )
+        return Evaluation(float(self.observed_sum @ coefficients - expected.sum()), score, information, sums.by_dyad)
 
     def _ordinal(self, coefficients: Floats, basis: Floats | None) -> Evaluation:
         log_rate, points = self.log_rate(coefficients), self.timeline.point_cell

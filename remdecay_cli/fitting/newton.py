@@ -39,9 +39,7 @@ def invert(information: Floats) -> Floats | None:
     return (inverse + inverse.T) / 2
 
 
-def maximise(
-    objective: Objective, start: tuple[Floats, Evaluation], events: Floats, guess: Floats
-) -> Maximum | None:
+def maximise(objective: Objective, start: tuple[Floats, Evaluation], events: Floats, guess: Floats) -> Maximum | None:
     """Climb from `start`, with `guess` as the first stand-in for the information. `events` are the observed rows."""
     coefficients, here = start
     if not np.isfinite(here.loglik):
@@ -56,9 +54,7 @@ def maximise(
             return None
         step = inverse @ here.score
         distance = float(here.score @ step)
-        tolerance = min(
-            max((_ERROR_IN_STD_ERROR / inverse.diagonal().max(initial=1e-100)) ** 2, _NEAREST), _FARTHEST
-        )
+        tolerance = min(max((_ERROR_IN_STD_ERROR / inverse.diagonal().max(initial=1e-100)) ** 2, _NEAREST), _FARTHEST)
         if here.information is not None and distance < tolerance:
             return Maximum(coefficients + step, inverse, here.loglik + distance / 2, here.expected)
         progress = distance / previous if previous > 0 else 1.0

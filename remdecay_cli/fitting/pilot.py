@@ -42,9 +42,7 @@ def averaging(engine: Engine, bounds: Bounds, source: Bounds) -> Floats:
     shared = np.maximum(np.minimum(edges[1:], others[1:]) - np.maximum(edges[:-1], others[:-1]), 0)
     with np.errstate(invalid="ignore"):
         overlap = np.nan_to_num(shared / np.diff(edges, axis=0), nan=1.0)  # two endless steps coincide
-    roles = ["baseline"] * len(engine.timeline.baseline_names) + [
-        role for _, role in engine.terms if role != "absence"
-    ]
+    roles = ["baseline"] * len(engine.timeline.baseline_names) + [role for _, role in engine.terms if role != "absence"]
     blocks = [overlap if role == "memory" else np.ones((1, 1)) for role in roles]
     matrix, row, column = np.zeros(np.sum([block.shape for block in blocks], axis=0)), 0, 0
     for block in blocks:
@@ -59,9 +57,7 @@ def fit_pilot(engine: Engine, bag: Sequence[Bounds], prior_sd: float | None) -> 
         return None
     # Quantiles of the bag's own bounds lie close to most of them.
     distinct = np.unique(every)
-    bounds = np.unique(
-        np.quantile(distinct, np.linspace(0, 1, _STEPS + 1)[1:] ** 2, method="inverted_cdf")
-    ).tolist()
+    bounds = np.unique(np.quantile(distinct, np.linspace(0, 1, _STEPS + 1)[1:] ** 2, method="inverted_cdf")).tolist()
     try:
         fit = estimate(Likelihood(Spells(engine, bounds)), prior_sd or 1.0)
     except Unfittable:

@@ -98,9 +98,7 @@ def _expand(likelihood: Likelihood, fit: Estimate) -> _Expansion:
         total, first, second = (values[timeline.point_cell] for values in cells)
         mean = first[:, : len(root)] / total[:, None]
         trace = events * (second / total - (mean**2).sum(axis=1))
-        return _Expansion(
-            loglik + events * (log_rate.level - np.log(total)), score - events[:, None] * mean, trace
-        )
+        return _Expansion(loglik + events * (log_rate.level - np.log(total)), score - events[:, None] * mean, trace)
     expansion = _Expansion(loglik, score, np.zeros(len(loglik)))
     baseline = timeline.baseline, np.ascontiguousarray(root[:lead]), likelihood.pace(fit.coefficients)
     _subtract_exposure(cells, baseline, timeline.point_cell, expansion)
@@ -180,9 +178,7 @@ class _Sampler:
             calm[order[np.cumsum(third_order[order]) < _NEGLIGIBLE]] = True
             weight, steady = weight[calm], rows[calm]
             curvature = steady.T @ (weight[:, None] * steady)
-            total += (
-                weight.sum() + (weight @ steady) @ noise + np.einsum("ij,ij->j", noise, curvature @ noise) / 2
-            )
+            total += weight.sum() + (weight @ steady) @ noise + np.einsum("ij,ij->j", noise, curvature @ noise) / 2
             rows, log_expected, noise = (
                 rows[~calm].astype(np.float32),
                 log_expected[~calm],

@@ -57,13 +57,9 @@ def advise(observation: Observation) -> Iterator[Choice]:
     if wide or len(history.time) < _SPARSE_EVENTS:
         yield Choice("model.prior_sd", 2, "a weak prior, as some steps may see no event")
     yield from _rhythm(observation, span)
-    yield Choice(
-        "intervals.max_lag", written, f"where memory ends; the history lasts {units.spoken(span, unit)}"
-    )
+    yield Choice("intervals.max_lag", written, f"where memory ends; the history lasts {units.spoken(span, unit)}")
     min_size = float(f"{min(finest / max_lag, 0.15):.2g}") if wide or finest > 0.005 * max_lag else 0.005
-    yield Choice(
-        "intervals.min_size", min_size, f"no step narrower than {units.spoken(min_size * max_lag, unit)}"
-    )
+    yield Choice("intervals.min_size", min_size, f"no step narrower than {units.spoken(min_size * max_lag, unit)}")
     if wide:
         yield Choice("intervals.shapes", ["geometric", "increasing"], "repeats come at very different lags")
     yield Choice(
@@ -78,14 +74,10 @@ def advise(observation: Observation) -> Iterator[Choice]:
 def _round_down(lag: float, unit: str) -> tuple[float, str | float]:
     if unit not in units.SECONDS or lag * units.SECONDS[unit] < 1:
         power = 10 ** np.floor(np.log10(lag))
-        rounded = float(
-            f"{power * max(digit for digit in (1, 2, 5) if digit * power <= lag * (1 + 1e-9)):.1g}"
-        )
+        rounded = float(f"{power * max(digit for digit in (1, 2, 5) if digit * power <= lag * (1 + 1e-9)):.1g}")
         return rounded, int(rounded) if rounded.is_integer() else rounded
     seconds = max(size for size in _ROUND_SECONDS if size <= lag * units.SECONDS[unit])
-    name = next(
-        name for name in ("days", "hours", "minutes", "seconds") if seconds % units.SECONDS[name] == 0
-    )
+    name = next(name for name in ("days", "hours", "minutes", "seconds") if seconds % units.SECONDS[name] == 0)
     return seconds / units.SECONDS[unit], f"{seconds / units.SECONDS[name]:g}{units.SYMBOLS[name]}"
 
 
@@ -110,9 +102,7 @@ def _finest(observation: Observation, max_lag: float) -> float:
     waits = np.diff(time)[(np.diff(pair) == 0) & (np.diff(time) > 0)]
     common = float(np.quantile(waits, 0.1)) if len(waits) else max_lag / 20
     resolvable = (
-        observation.resolution * (5.3 if observation.ties == "simultaneous" else 1.0)
-        if observation.tied
-        else 0.0
+        observation.resolution * (5.3 if observation.ties == "simultaneous" else 1.0) if observation.tied else 0.0
     )
     return max(min(common, 0.005 * max_lag), resolvable, 1e-5 * max_lag)
 

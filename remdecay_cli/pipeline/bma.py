@@ -1,6 +1,6 @@
 """The bma stage: weights, posterior draws, curves and findings."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from itertools import combinations
 from typing import Any
@@ -27,15 +27,13 @@ from remdecay_cli.pipeline.workers import map_in_threads
 from remdecay_cli.summary import Summary
 
 _DESCRIBED = dict.fromkeys(("lag", *Description._fields), NUMBER)
-_PAIR = dict.fromkeys(("scheme", "statistic", "type_a", "type_b"), TEXT)
+_PAIR = dict.fromkeys(("statistic", "type_a", "type_b"), TEXT)
 _FINDING = {"quantity": TEXT, "estimate": NUMBER, "lower": NUMBER, "upper": NUMBER, "note": TEXT}
 
 
 def require_fitted(context: Context) -> None:
     if not context.fact("fit", "fitted"):
-        raise InputError(
-            f"No model could be fitted, so there is nothing to average. {context.fact('fit', 'advice')}"
-        )
+        raise InputError(f"No model could be fitted, so there is nothing to average. {context.fact('fit', 'advice')}")
 
 
 def build(context: Context, out: Staging) -> Summary:
@@ -43,9 +41,7 @@ def build(context: Context, out: Staging) -> Summary:
     settings, bag = context.config.bma, load_bag(context)
     require_pointwise_room(context.config, context.fact("fit", "points"))
     fits = load_fits(context, bag)
-    values = (
-        settings.draws * len(settings.weights) * max(len(posterior.estimate) for posterior in fits.posteriors)
-    )
+    values = settings.draws * len(settings.weights) * max(len(posterior.estimate) for posterior in fits.posteriors)
     limits.require("posterior values (draws × schemes × coefficients)", values, 10**9, "Lower bma.draws.", 40)
     reach = context.fact("intervals", "max_lag")
     lags = np.arange(1, settings.grid + 1) * reach / settings.grid
@@ -77,17 +73,13 @@ class _Averager:
     def average(self, scheme: str, weights: Floats) -> Average:
         config, terms, lags = self.context.config, self.context.fact("stats", "memory_terms"), self.lags
         level, posteriors = config.bma.level, self.fits.posteriors
-        draws = draw(
-            posteriors, weights, [name for name, _, _ in terms], config.bma.draws, stream(config.seed, scheme)
-        )
+        draws = draw(posteriors, weights, [name for name, _, _ in terms], config.bma.draws, stream(config.seed, scheme))
         curves = describe_curves(draws, draws.memory, lags, level)
         differences, longer = {}, {}
         for (a, statistic, type_a), (b, other, type_b) in combinations(terms, 2):
             if statistic == other:
                 pair = (statistic, type_a, type_b)
-                differences[pair] = describe_curves(
-                    draws, {"": draws.memory[a] - draws.memory[b]}, lags, level
-                )[""]
+                differences[pair] = describe_curves(draws, {"": draws.memory[a] - draws.memory[b]}, lags, level)[""]
                 clear = findings.has_effect(draws, a, level) and findings.has_effect(draws, b, level)
                 longer[pair] = findings.probability_longer(draws, a, b, lags[-1]) if clear else None
         everywhere = np.zeros(self.context.fact("intervals", "models"))
@@ -100,52 +92,43 @@ class _Averager:
         return Average(scheme, everywhere, draws, curves, constants, found, differences, longer)
 
 
+def _curve_rows(average: Average, lags: Floats) -> Iterator[tuple[Any, ...]]:
+    yield from ((term, None, *description) for term, description in average.constants.items())
+    yield from ((term, *row) for term, curve in average.curves.items() for row in _by_lag(lags, curve))
+
+
+def _finding_rows(average: Average, _lags: Floats) -> Iterator[tuple[Any, ...]]:
+    yield from ((term, *finding) for term, own in average.findings.items() for finding in own)
+    yield from ((term, "effect", *description[2:], None) for term, description in average.constants.items())
+
+
+def _difference_rows(average: Average, lags: Floats) -> Iterator[tuple[Any, ...]]:
+    return ((*pair, *row) for pair, curve in average.differences.items() for row in _by_lag(lags, curve))
+
+
+def _comparison_rows(average: Average, _lags: Floats) -> Iterator[tuple[Any, ...]]:
+    return ((*pair, share, findings.NO_EFFECT if share is None else None) for pair, share in average.longer.items())
+
+
+# Each table's columns after `scheme`, and its rows for one scheme.
+_TABLES: dict[str, tuple[dict[str, Any], Callable[[Average, Floats], Iterable[tuple[Any, ...]]]]] = {
+    "weights": ({"model": WHOLE, "weight": NUMBER}, lambda average, _: enumerate(average.weights.tolist())),
+    "curves": ({"term": TEXT} | _DESCRIBED, _curve_rows),
+    "summary": ({"term": TEXT} | _FINDING, _finding_rows),
+    "differences": (_PAIR | _DESCRIBED, _difference_rows),
+    "comparisons": (_PAIR | {"probability_a_longer": NUMBER, "note": TEXT}, _comparison_rows),
+}
+
+
 def _write(out: Staging, averages: list[Average], lags: Floats) -> None:
-    weights, curves, found, differences, longer = ([], [], [], [], [])  # type: ignore[var-annotated]
-    for average in averages:
-        scheme = average.scheme
-        weights += [(scheme, *row) for row in enumerate(average.weights.tolist())]
-        curves += [(scheme, term, None, *description) for term, description in average.constants.items()]
-        curves += [
-            (scheme, term, *row) for term, curve in average.curves.items() for row in _by_lag(lags, curve)
-        ]
-        found += [(scheme, term, *finding) for term, own in average.findings.items() for finding in own]
-        found += [
-            (scheme, term, "effect", *description[2:], None)
-            for term, description in average.constants.items()
-        ]
-        differences += [
-            (scheme, *pair, *row)
-            for pair, curve in average.differences.items()
-            for row in _by_lag(lags, curve)
-        ]
-        longer += [
-            (scheme, *pair, share, findings.NO_EFFECT if share is None else None)
-            for pair, share in average.longer.items()
-        ]
-    parquet.write(
-        out, "weights.parquet", parquet.from_rows({"scheme": TEXT, "model": WHOLE, "weight": NUMBER}, weights)
-    )
-    parquet.write(
-        out, "curves.parquet", parquet.from_rows({"scheme": TEXT, "term": TEXT} | _DESCRIBED, curves)
-    )
-    parquet.write(out, "summary.parquet", parquet.from_rows({"scheme": TEXT, "term": TEXT} | _FINDING, found))
-    if longer:
-        parquet.write(out, "differences.parquet", parquet.from_rows(_PAIR | _DESCRIBED, differences))
-        parquet.write(
-            out,
-            "comparisons.parquet",
-            parquet.from_rows(_PAIR | {"probability_a_longer": NUMBER, "note": TEXT}, longer),
-        )
-    schema = pa.schema(
-        {"scheme": TEXT, "term": TEXT, "draw": WHOLE, "model": WHOLE, "step": WHOLE, "value": NUMBER}
-    )
+    for name, (columns, rows_of) in _TABLES.items():
+        if rows := [(average.scheme, *row) for average in averages for row in rows_of(average, lags)]:
+            parquet.write(out, f"{name}.parquet", parquet.from_rows({"scheme": TEXT} | columns, rows))
+    schema = pa.schema({"scheme": TEXT, "term": TEXT, "draw": WHOLE, "model": WHOLE, "step": WHOLE, "value": NUMBER})
     with parquet.writer(out, "draws.parquet", schema) as file:
         for average in averages:
             for term, columns in _draw_columns(average.draws):
-                labels = [
-                    pa.repeat(pa.scalar(text, TEXT), len(columns[0])) for text in (average.scheme, term)
-                ]
+                labels = [pa.repeat(pa.scalar(text, TEXT), len(columns[0])) for text in (average.scheme, term)]
                 file.write_table(pa.Table.from_arrays([*labels, *columns], schema=schema))
 
 

@@ -38,17 +38,14 @@ def summarise_averages(context: Context, averages: list[Average], bag: list[Mode
     main = next(average for average in averages if average.scheme == preferred(list(effective)))
     tables = {"best_models": _best_models(averages, bag, unit), "curves": _curves(averages, lags, context)}
     constants: list[list[Cell]] = [
-        [term, *(with_interval(*average.constants[term][2:]) for average in averages)]
-        for term in main.constants
+        [term, *(with_interval(*average.constants[term][2:]) for average in averages)] for term in main.constants
     ]
     if constants:
         tables["constants"] = Table(
             f"Terms without decay (median and {level} interval)", ["term", *effective], constants
         )
     found: list[list[Cell]] = [
-        [term, average.scheme, *map(_spoken, average.findings[term])]
-        for term in main.curves
-        for average in averages
+        [term, average.scheme, *map(_spoken, average.findings[term])] for term in main.curves for average in averages
     ]
     columns = ["term", "scheme", "initial effect", "half-life", "area", "band reaches 0"]
     tables["findings"] = Table(f"Findings (median and {level} interval; lags in {unit})", columns, found)
@@ -56,10 +53,7 @@ def summarise_averages(context: Context, averages: list[Average], bag: list[Mode
         shares: list[list[Cell]] = [
             [
                 *pair,
-                *(
-                    NO_EFFECT if average.longer[pair] is None else average.longer[pair]
-                    for average in averages
-                ),
+                *(NO_EFFECT if average.longer[pair] is None else average.longer[pair] for average in averages),
             ]
             for pair in main.longer
         ]
@@ -135,8 +129,8 @@ def _cautions(context: Context, main: Average, bag: list[Model]) -> Iterator[str
     fitted, settings = context.fact("fit", "fitted"), context.config.intervals
     if fitted < (1 - _MANY_FAILED) * len(bag):
         yield (
-            f"The average is over only the {fitted:,} survivors of {counted(len(bag), 'model')}. The others probably had the "
-            f"narrowest steps, so the curves may be too flat. {context.fact('fit', 'advice')}"
+            f"The average is over only the {fitted:,} survivors of {counted(len(bag), 'model')}. The others probably "
+            f"had the narrowest steps, so the curves may be too flat. {context.fact('fit', 'advice')}"
         )
     if settings.bounds is not None:
         return
@@ -146,16 +140,15 @@ def _cautions(context: Context, main: Average, bag: list[Model]) -> Iterator[str
     at_edge = first < 1.5 * narrowest
     if clear and main.weights[at_edge].sum() > max(0.5, 2 * at_edge.mean()):
         yield (
-            f"{main.weights[at_edge].sum():.0%} of the {main.scheme} weight sits on the narrowest first steps in the bag (about "
-            f"{units.spoken(narrowest, context.unit)}), so memory may fade faster than the bag can show. If the times are "
-            "recorded finely enough, lower intervals.min_size and add geometric to intervals.shapes."
+            f"{main.weights[at_edge].sum():.0%} of the {main.scheme} weight sits on the narrowest first steps in the "
+            f"bag (about {units.spoken(narrowest, context.unit)}), so memory may fade faster than the bag can show. "
+            "If the times "
+            "are recorded finely enough, lower intervals.min_size and add geometric to intervals.shapes."
         )
     # The very last lag alone can fall in a narrow, noisy step, so the last tenth counts too.
     apart = {term: (curve[:, 3] > 0) | (curve[:, 4] < 0) for term, curve in main.curves.items()}
-    if lasting := [
-        term for term, own in apart.items() if own[-1] or own[int(0.9 * len(own)) :].mean() >= 0.5
-    ]:
+    if lasting := [term for term, own in apart.items() if own[-1] or own[int(0.9 * len(own)) :].mean() >= 0.5]:
         yield (
-            f"The effect of {', '.join(lasting)} is still clear at max_lag. Raise intervals.max_lag; if it never fades, "
-            "some pairs are simply more active, which model.controls can absorb."
+            f"The effect of {', '.join(lasting)} is still clear at max_lag. Raise intervals.max_lag; if it never "
+            "fades, some pairs are simply more active, which model.controls can absorb."
         )

@@ -9,10 +9,10 @@ import numpy as np
 from remdecay_cli.arrays import Floats
 from remdecay_cli.errors import InputError
 from remdecay_cli.fitting import baselines
-from remdecay_cli.fitting.pilot import Stepwise
 from remdecay_cli.fitting.estimation import Unfittable, estimate
 from remdecay_cli.fitting.goodness import Goodness, assess, ranks
 from remdecay_cli.fitting.likelihood import Likelihood
+from remdecay_cli.fitting.pilot import Stepwise
 from remdecay_cli.pipeline import parquet, workers
 from remdecay_cli.pipeline.context import Context
 from remdecay_cli.pipeline.fit_files import load_fits
@@ -31,9 +31,14 @@ _REJECT = 0.01
 _NEGLIGIBLE_WEIGHT = 1e-6
 _COUNTS = {"observed": NUMBER, "expected": NUMBER}
 _MEANING = {
-    "waiting times": "bursts or lulls remain, as from a daily rhythm (model.time_of_day) or gaps in observation (risk_set.gaps)",
+    "waiting times": (
+        "bursts or lulls remain, as from a daily rhythm (model.time_of_day) or gaps in observation (risk_set.gaps)"
+    ),
     "events over time": "the overall rate drifts, and memory terms may be standing in for that",
-    "events by dyad": "some pairs are more active than the model allows (try model.covariates, model.controls or model.scaling: saturating)",
+    "events by dyad": (
+        "some pairs are more active than the model allows (try model.covariates, model.controls or model.scaling: "
+        "saturating)"
+    ),
 }
 
 
@@ -90,14 +95,10 @@ def _of_chosen(context: Context, study: Study) -> _Result:
     else:
         require_model(bag, number, "--model")
         if number not in fitted:
-            raise InputError(
-                f"--model: model {number} could not be fitted; fits.parquet says why. Choose another."
-            )
+            raise InputError(f"--model: model {number} could not be fitted; fits.parquet says why. Choose another.")
         name, weights = f"model {number}", {number: 1.0}
     engine = _engine(context, study)
-    model = baselines.posterior_mean(
-        engine, [fitted[model] for model in weights], np.array(list(weights.values()))
-    )
+    model = baselines.posterior_mean(engine, [fitted[model] for model in weights], np.array(list(weights.values())))
     likelihood = Likelihood(Spells(engine, model.bounds))
     return _Result(name, ranks(likelihood, model.coefficients), assess(likelihood, model.coefficients))
 
@@ -147,9 +148,7 @@ def _summary(results: list[_Result], goodness: Goodness, cautions: list[str]) ->
         failed = p_value is not None and p_value < _REJECT
         tests.append([check, statistic, p_value, note or ("fails" if failed else "passes")])
         if failed:
-            cautions.append(
-                f"The check of {check} fails: {_MEANING[check]}. Read the curves with that in mind."
-            )
+            cautions.append(f"The check of {check} fails: {_MEANING[check]}. Read the curves with that in mind.")
     means = {result.name: None if result.ranks is None else float(result.ranks.mean()) for result in results}
     ranking: list[list[Cell]] = [
         [name, "could not be fitted", None]

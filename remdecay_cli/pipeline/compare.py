@@ -35,9 +35,7 @@ def compare(first: Path, second: Path, tolerance: float) -> Summary:
     for name in _TABLES:
         paths = [folder / f"{name}.parquet" for folder in (first, second)]
         if present := [path for path in paths if path.is_file()]:
-            gap, remark = (
-                _compare_files(*paths) if len(present) == 2 else (None, f"only in {present[0].parent}")
-            )
+            gap, remark = _compare_files(*paths) if len(present) == 2 else (None, f"only in {present[0].parent}")
             rows.append([name, "agree" if gap is not None and gap <= tolerance else "differ", gap, remark])
     differing = [row[0] for row in rows if row[1] == "differ"]
     verdict = f"the runs {'differ' if differing else 'agree'} at a tolerance of {tolerance:g}"
@@ -58,9 +56,7 @@ def _compare_files(*paths: Path) -> tuple[float | None, str]:
         return None, f"the units are {units[0]} and {units[1]}"
     if left.schema.remove_metadata() != right.schema.remove_metadata() or len(left) != len(right):
         return None, f"{len(left):,} × {left.num_columns} and {len(right):,} × {right.num_columns} cells"
-    gaps = {
-        name: _gap(left[name].combine_chunks(), right[name].combine_chunks()) for name in left.column_names
-    }
+    gaps = {name: _gap(left[name].combine_chunks(), right[name].combine_chunks()) for name in left.column_names}
     worst = max(gaps, key=lambda name: gaps[name])
     return (gaps[worst] if np.isfinite(gaps[worst]) else None), f"column {worst}" if gaps[worst] else ""
 

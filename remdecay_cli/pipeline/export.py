@@ -15,9 +15,7 @@ _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 
 
 def build(context: Context, out: Staging) -> Summary:
-    stages = [
-        stage for stage in ("intervals", "fit", "bma", "parametric", "check") if stage in context.records
-    ]
+    stages = [stage for stage in ("intervals", "fit", "bma", "parametric", "check") if stage in context.records]
     names = [
         name
         for stage in stages
@@ -37,10 +35,11 @@ def build(context: Context, out: Staging) -> Summary:
             out.path(f"csv/{name.replace('/', '_').removesuffix('.parquet')}.csv"),
             [table.column_names, *rows],
         )
-    note = f"{guarded:,} cells start like a formula, and got a leading ' so that a spreadsheet shows them as text. --verbatim leaves it off."
-    return Summary(
-        {"exported": f"{len(names)} tables in csv/"}, {"files": out.names}, warnings=[note] * bool(guarded)
+    note = (
+        f"{guarded:,} cells start like a formula, and got a leading ' so that a spreadsheet shows them as text. "
+        "--verbatim leaves it off."
     )
+    return Summary({"exported": f"{len(names)} tables in csv/"}, {"files": out.names}, warnings=[note] * bool(guarded))
 
 
 def _text(value: Any) -> Any:

@@ -17,7 +17,8 @@ def explicit_bounds(settings: Intervals, unit: str) -> list[tuple[float, ...]]:
         bounds = tuple(units.duration_in(unit, text, "intervals.bounds") for text in written)
         if list(bounds) != sorted(set(bounds)):
             raise InputError(
-                f"intervals.bounds must rise within each model, and [{', '.join(written)}] does not in {unit}. Reorder it."
+                f"intervals.bounds must rise within each model, and [{', '.join(written)}] does not in {unit}. "
+                "Reorder it."
             )
         models.append(bounds)
     return models
@@ -37,8 +38,8 @@ def require_lag_within(settings: Intervals, unit: str, span: float) -> None:
     longest = max_lag(settings, unit, span)
     if settings.bounds is None and longest > span:
         raise InputError(
-            f"intervals.max_lag is {units.spoken(longest, unit)}, but the whole history lasts only {units.spoken(span, unit)}. "
-            "Lower it to a third of that or less, or check events.unit."
+            f"intervals.max_lag is {units.spoken(longest, unit)}, but the whole history lasts only "
+            f"{units.spoken(span, unit)}. Lower it to a third of that or less, or check events.unit."
         )
 
 
@@ -75,6 +76,7 @@ def scoring(config: Config, history: EventHistory, unit: str) -> tuple[int, int]
     if len(points) - first < config.waic.ahead:
         raise InputError(
             f"waic.from: {start} leaves {counted(len(points) - first, 'event time')} to score, and waic.ahead needs "
-            f"{config.waic.ahead}. Set waic.from: start or a smaller number of events, or bring events.end closer to the last event."
+            f"{config.waic.ahead}. Set waic.from: start or a smaller number of events, or bring events.end closer to "
+            "the last event."
         )
     return first, len(points)

@@ -26,12 +26,13 @@ def build(context: Context, out: Staging) -> Summary:
     progress, models = Progress(context.store, out.fingerprint), context.fact("intervals", "models")
     if not context.options.finish_shards and (missing := progress.missing_shards(models)):
         raise RunError(
-            f"These shards have not finished: {missing}. Run each with `remdecay fit {context.config_path} --shard I/N`, "
-            f"or fit the rest here with `remdecay fit {context.config_path}`."
+            f"These shards have not finished: {missing}. Run each with `remdecay fit {context.config_path} --shard "
+            f"I/N`, or fit the rest here with `remdecay fit {context.config_path}`."
         )
     if not context.options.may_fit and (done := len(progress.models())) < models:
         raise RunError(
-            f"Only {done:,} of {counted(models, 'model')} are fitted, and --no-fit was given. Run `remdecay fit` or its shards first."
+            f"Only {done:,} of {counted(models, 'model')} are fitted, and --no-fit was given. Run `remdecay fit` or "
+            "its shards first."
         )
     work = Work(context, progress)
     work.fit(range(models))
@@ -52,14 +53,15 @@ class Work:
         self.bag = load_bag(context)
         self.waic = WaicSettings(first, config.waic.ahead, config.waic.method, config.waic.draws, config.seed)
         self.engine = Engine.prepare(study, config.model.likelihood, config.model.scaling)
-        feasibility.require_few_parameters(
-            len(self.engine.columns(max(len(model.bounds) for model in self.bag)))
-        )
+        feasibility.require_few_parameters(len(self.engine.columns(max(len(model.bounds) for model in self.bag))))
 
     def fit_shard(self, shard: Shard) -> Summary:
         models = shard.models(len(self.bag))
         self.fit(models)
-        line = f"{shard.number}/{shard.total} is complete with {counted(len(models), 'model')}; `remdecay bma` merges the shards"
+        line = (
+            f"{shard.number}/{shard.total} is complete with {counted(len(models), 'model')}; `remdecay bma` merges "
+            "the shards"
+        )
         return Summary({"shard": line}, {"shard": shard.number, "shards": shard.total, "models": len(models)})
 
     def fit(self, models: Sequence[int]) -> None:
@@ -79,9 +81,7 @@ class Work:
             if options.scheduler:
                 results = workers.fit_on_cluster(problem, batches, options.scheduler, context.reporter.note)
             else:
-                results = workers.fit_in_threads(
-                    problem, batches, workers.affordable(options.jobs, self.engine)
-                )
+                results = workers.fit_in_threads(problem, batches, workers.affordable(options.jobs, self.engine))
             for fits in results:
                 unsaved += fits
                 advance(len(fits))

@@ -64,17 +64,11 @@ def write_fits(out: Staging, progress: Progress, bag: list[Model], engine: Any) 
             outcome.statuses.update(row["status"] for row in rows)
             fitted = [row | {"bounds": bag[row["model"]].bounds} for row in rows if row["status"] == "ok"]
             coefficients.write_table(
-                parquet.from_rows(
-                    _COEFFICIENTS, (line for row in fitted for line in _coefficients(row, engine))
-                )
+                parquet.from_rows(_COEFFICIENTS, (line for row in fitted for line in _coefficients(row, engine)))
             )
             outcome.unreliable_models += sum(row["unreliable_points"] > 0 for row in fitted)
-            outcome.most_unreliable = max(
-                [outcome.most_unreliable, *(row["unreliable_points"] for row in fitted)]
-            )
-            outcome.best = min(
-                [*filter(None, [outcome.best]), *fitted], key=lambda row: row["bic"], default=None
-            )
+            outcome.most_unreliable = max([outcome.most_unreliable, *(row["unreliable_points"] for row in fitted)])
+            outcome.best = min([*filter(None, [outcome.best]), *fitted], key=lambda row: row["bic"], default=None)
     return outcome
 
 
@@ -137,11 +131,7 @@ def load_pointwise(context: Context) -> Floats:
     with pq.ParquetFile(context.path("pointwise.parquet")) as file:
         for group in range(file.num_row_groups):
             values = (
-                file.read_row_group(group, ["elpd"])["elpd"]
-                .combine_chunks()
-                .flatten()
-                .to_numpy()
-                .reshape(-1, points)
+                file.read_row_group(group, ["elpd"])["elpd"].combine_chunks().flatten().to_numpy().reshape(-1, points)
             )
             matrix[first : first + len(values)] = values
             first += len(values)

@@ -45,9 +45,7 @@ def summarise_fits(context: Context, outcome: Outcome, engine: Engine, waic: Wai
         )
     best = outcome.best and {key: outcome.best[key] for key in ("model", "n_parameters", "loglik", "bic")}
     if best:
-        lines["best by BIC"] = (
-            f"model {best['model']}, log-likelihood {best['loglik']:,.2f}, BIC {best['bic']:,.2f}"
-        )
+        lines["best by BIC"] = f"model {best['model']}, log-likelihood {best['loglik']:,.2f}, BIC {best['bic']:,.2f}"
     cautions += _cautions(context, outcome, engine)
     return Summary(lines, facts | {"best": best, "advice": advice}, tables, cautions)
 
@@ -76,14 +74,17 @@ def _cautions(context: Context, outcome: Outcome, engine: Engine) -> Iterator[st
     data, narrowest = context.records["stats"].summary.facts, context.fact("intervals", "narrowest")
     if data["ties"] == "simultaneous" and data["tied"] and narrowest < _FEW_RESOLUTIONS * data["resolution"]:
         yield (
-            f"{counted(data['tied'], 'event')} are simultaneous, and the narrowest first step ({units.spoken(narrowest, context.unit)}) "
-            f"is only a few resolutions ({units.spoken(data['resolution'], context.unit)}) wide, so its effect may be biased. "
-            "Widen it with intervals.min_size, or set events.ties: jitter."
+            f"{counted(data['tied'], 'event')} are simultaneous, and the narrowest first step "
+            f"({units.spoken(narrowest, context.unit)}) is only a few resolutions "
+            f"({units.spoken(data['resolution'], context.unit)}) wide, so its effect may be "
+            "biased. Widen it with intervals.min_size, or set events.ties: jitter."
         )
     if outcome.unreliable_models:
         yield (
-            f"In {counted(outcome.unreliable_models, 'model')}, p_waic passes {UNRELIABLE} at up to {counted(outcome.most_unreliable, 'event time')}, "
-            "so their WAIC is less reliable. Compare with the BIC curves; wider steps, model.prior_sd or model.scaling: saturating lessen it."
+            f"In {counted(outcome.unreliable_models, 'model')}, p_waic passes {UNRELIABLE} at up to "
+            f"{counted(outcome.most_unreliable, 'event time')}, so their WAIC is less reliable. Compare with the BIC "
+            "curves; wider steps, model.prior_sd or "
+            "model.scaling: saturating lessen it."
         )
     if outcome.best and engine.scaling == "count":
         size = outcome.best["n_parameters"]

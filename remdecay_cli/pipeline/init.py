@@ -43,8 +43,7 @@ def write_config(events: Path, target: Path, overrides: Sequence[str]) -> Summar
     relative = Path(os.path.relpath(events.resolve(), target.resolve().parent))
     path = events.resolve() if events.is_absolute() and relative.parts[0] == ".." else relative
     chosen = {
-        choice.key: choice
-        for choice in (Choice("events.path", path.as_posix(), "relative to this file"), *choices)
+        choice.key: choice for choice in (Choice("events.path", path.as_posix(), "relative to this file"), *choices)
     }
     chosen |= {key: Choice(key, value, "as you set it") for key, value in settings.items()}
     target.parent.mkdir(parents=True, exist_ok=True)
@@ -53,9 +52,8 @@ def write_config(events: Path, target: Path, overrides: Sequence[str]) -> Summar
             file.write(_text(list(chosen.values())))
     except FileExistsError:
         raise refusal from None
-    rows: list[list[Cell]] = [
-        [choice.key, _yaml(choice.value), choice.reason] for choice in chosen.values() if choice.active
-    ][1:]
+    guesses = [choice for choice in chosen.values() if choice.active and choice.key != "events.path"]
+    rows: list[list[Cell]] = [[choice.key, _yaml(choice.value), choice.reason] for choice in guesses]
     cautions += [
         f"Consider {choice.key}: {_yaml(choice.value)} ({choice.reason})."
         for choice in chosen.values()
@@ -99,9 +97,7 @@ def _choose(events: Path, settings: dict[str, Any]) -> tuple[list[Choice], list[
         choices.append(Choice("events.ties", observation.ties, reason))
     # The config settles the guesses that these warnings asked about.
     cautions = [
-        text
-        for text in observation.warnings
-        if "to confirm it" not in text and "Confirm or correct" not in text
+        text for text in observation.warnings if "to confirm it" not in text and "Confirm or correct" not in text
     ]
     return [*choices, *advise(observation)], cautions
 
@@ -109,8 +105,7 @@ def _choose(events: Path, settings: dict[str, Any]) -> tuple[list[Choice], list[
 def _reading(log: Log) -> Iterator[Choice]:
     reasons = {"time": "when", "sender": "who acted", "receiver": "towards whom"}
     yield from (
-        Choice(f"events.{role}", name, f"the column of {reasons.get(role, role)}")
-        for role, name in log.columns.items()
+        Choice(f"events.{role}", name, f"the column of {reasons.get(role, role)}") for role, name in log.columns.items()
     )
     if log.axis.reading != "iso":
         yield Choice(
@@ -148,6 +143,9 @@ def _text(choices: list[Choice]) -> str:
         if own and section:
             lines.append(f"{section}:")
         for choice in own:
-            setting = f"{'  ' if section else ''}{'' if choice.active else '# '}{choice.key.rpartition('.')[2]}: {_yaml(choice.value)}"
+            setting = (
+                f"{'  ' if section else ''}{'' if choice.active else '# '}{choice.key.rpartition('.')[2]}: "
+                f"{_yaml(choice.value)}"
+            )
             lines.append(f"{setting:<30}  # {choice.reason}")
     return "\n".join(lines) + "\n"

@@ -51,9 +51,7 @@ def build(context: Context, out: Staging) -> Summary:
 
 
 def load_bag(context: Context) -> list[Model]:
-    return [
-        Model(row["shape"], tuple(row["bounds"])) for row in parquet.rows(context.path("intervals.parquet"))
-    ]
+    return [Model(row["shape"], tuple(row["bounds"])) for row in parquet.rows(context.path("intervals.parquet"))]
 
 
 def require_model(bag: list[Model], number: int, key: str) -> None:

@@ -1,6 +1,7 @@
 """The parametric stage: continuous decays, fitted to the events and ranked beside the best stepwise model."""
 
 from collections.abc import Iterator
+from functools import partial
 
 import numpy as np
 
@@ -47,20 +48,14 @@ def build(context: Context, out: Staging) -> Summary:
     )
     jobs = workers.affordable(context.options.jobs, engine)
     try:
-        tried = fit_shapes(
-            task, candidates, lambda function, names: workers.map_in_threads(function, names, jobs)
-        )
+        tried = fit_shapes(task, candidates, partial(workers.map_in_threads, jobs=jobs))
     except Unfittable as failure:
         raise InputError(
             f"No continuous decay can be fitted ({failure}). Leave that term out, or set model.scaling: saturating."
         ) from None
-    fits = dict(
-        sorted(((name, fit) for name, fit in tried.items() if fit.inferred), key=lambda item: item[1].bic)
-    )
+    fits = dict(sorted(((name, fit) for name, fit in tried.items() if fit.inferred), key=lambda item: item[1].bic))
     if not fits:
-        raise InputError(
-            "No continuous decay could be fitted, as the rates overflow. Set model.scaling: saturating."
-        )
+        raise InputError("No continuous decay could be fitted, as the rates overflow. Set model.scaling: saturating.")
     _write(out, fits, task)
     return _summary(context, fits, list(_cautions(tried)))
 
@@ -72,9 +67,7 @@ def _candidates(context: Context) -> dict[str, dict[str, str]]:
     )
     for term in settings.terms:
         if term not in terms:
-            raise InputError(
-                f"parametric.terms: '{term}' is not a term with memory. {suggestion(term, terms)}"
-            )
+            raise InputError(f"parametric.terms: '{term}' is not a term with memory. {suggestion(term, terms)}")
     if len(settings.terms) == len(terms):
         shapes = set(settings.terms.values())
         return {shapes.pop() if len(shapes) == 1 else "mixed": {term: settings.terms[term] for term in terms}}
@@ -82,10 +75,8 @@ def _candidates(context: Context) -> dict[str, dict[str, str]]:
 
 
 def _write(out: Staging, fits: dict[str, ParametricFit], task: Task) -> None:
-    lags = np.unique(
-        np.concatenate([np.linspace(0, task.reach, 200), np.geomspace(task.finest / 4, task.reach, 200)])
-    )
-    parameters, ranking, curves = [], [], []  # type: ignore[var-annotated]
+    lags = np.unique(np.concatenate([np.linspace(0, task.reach, 200), np.geomspace(task.finest / 4, task.reach, 200)]))
+    parameters, ranking, curves = [], [], []
     for name, fit in fits.items():
         for term, parameter, estimate, *interval, note in fit.inferred:
             finite = estimate if np.isfinite(estimate) else None
@@ -97,9 +88,7 @@ def _write(out: Staging, fits: dict[str, ParametricFit], task: Task) -> None:
             (name, len(fit.summit.theta), fit.summit.loglik, fit.bic, fit.steps, shift, fit.summit.converged)
         )
         for term, shape in fit.shapes.items():
-            values = effect(
-                shape, {row.parameter: row.estimate for row in fit.inferred if row.term == term}, lags
-            )
+            values = effect(shape, {row.parameter: row.estimate for row in fit.inferred if row.term == term}, lags)
             curves += [(name, term, *point) for point in zip(lags.tolist(), values.tolist(), strict=True)]
     parquet.write(out, "parametric.parquet", parquet.from_rows(_PARAMETERS, parameters))
     parquet.write(out, "parametric_fits.parquet", parquet.from_rows(_FITS, ranking))
@@ -124,7 +113,9 @@ def _summary(context: Context, fits: dict[str, ParametricFit], cautions: list[st
         [row.term, row.parameter, row.note or with_interval(row.estimate, row.lower, row.upper)]
         for row in fits[best].inferred
     ]
-    title = f"The best shape, {best} (estimate and {context.config.bma.level * 100:g}% interval; lags in {context.unit})"
+    title = (
+        f"The best shape, {best} (estimate and {context.config.bma.level * 100:g}% interval; lags in {context.unit})"
+    )
     tables = {
         "ranking": Table(
             "Shapes ranked by BIC",
@@ -150,6 +141,6 @@ def _cautions(fits: dict[str, ParametricFit]) -> Iterator[str]:
             yield f"The {name} fit did not converge, so its BIC may be too high. Prefer a shape with fewer parameters."
         elif fit.grid_shift > GRID_TOLERANCE:
             yield (
-                f"The {name} fit still moved by {fit.grid_shift:.2f} standard errors when its grid was doubled to {fit.steps} "
-                "steps. Allow for that in its intervals; a lower intervals.max_lag makes the grid finer."
+                f"The {name} fit still moved by {fit.grid_shift:.2f} standard errors when its grid was doubled to "
+                f"{fit.steps} steps. Allow for that in its intervals; a lower intervals.max_lag makes the grid finer."
             )

@@ -29,9 +29,7 @@ def write(out: Staging, name: str, table: Any, details: dict[str, Any] | None = 
 def writer(out: Staging, name: str, schema: Any, details: dict[str, Any] | None = None) -> Any:
     # Dictionaries only cost time on columns of distinct numbers.
     repetitive = [field.name for field in schema if field.type in (TEXT, WHOLE, pa.int32())]
-    return pq.ParquetWriter(
-        out.path(name), schema.with_metadata(out.metadata(details)), use_dictionary=repetitive
-    )
+    return pq.ParquetWriter(out.path(name), schema.with_metadata(out.metadata(details)), use_dictionary=repetitive)
 
 
 def read(path: Path, columns: Sequence[str] | None = None, only: tuple[str, str] | None = None) -> Any:

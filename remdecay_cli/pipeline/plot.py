@@ -39,9 +39,7 @@ def build(context: Context, out: Staging) -> Summary:
     }
     if "differences.parquet" in context.records["bma"].files:
         figures["differences"] = partial(differences_figure, table("differences"), view)
-    cautions = {
-        text: None for name, make in figures.items() for text in save_figure(context, out, name, make)
-    }
+    cautions = {text: None for name, make in figures.items() for text in save_figure(context, out, name, make)}
     names = ", ".join(f"figures/{name}.{config.plot.format}" for name in figures)
     return Summary({"figures": names}, {"files": out.names}, warnings=list(cautions))
 
@@ -54,9 +52,7 @@ def save_figure(context: Context, out: Staging, name: str, make: Callable[[], Fi
         for kind in dict.fromkeys(("png", context.config.plot.format)):
             style.save(figure, out.path(f"figures/{name}.{kind}"))
     if any("missing from" in str(warning.message) for warning in caught):
-        return [
-            "The figures' font lacks some characters of your names. With --format svg, your own fonts draw them."
-        ]
+        return ["The figures' font lacks some characters of your names. With --format svg, your own fonts draw them."]
     return []
 
 
@@ -66,12 +62,11 @@ def _view(context: Context, first_lag: float) -> style.View:
         reach = min(reach, units.duration_in(context.unit, config.plot.max_lag, "--max-lag"))
         if reach <= first_lag:
             raise InputError(
-                f"--max-lag must be above the curves' first lag, {units.spoken(first_lag, context.unit)}. Raise it, or raise bma.grid."
+                f"--max-lag must be above the curves' first lag, {units.spoken(first_lag, context.unit)}. Raise it, "
+                "or raise bma.grid."
             )
     labels = {name: SCHEMES[name].label for name in config.bma.weights}
-    return style.View(
-        context.unit, first_lag if config.bma.spacing == "log" else 0.0, reach, config.bma.level, labels
-    )
+    return style.View(context.unit, first_lag if config.bma.spacing == "log" else 0.0, reach, config.bma.level, labels)
 
 
 def _chosen_models(context: Context, bag: pd.DataFrame) -> pd.DataFrame:

@@ -80,9 +80,7 @@ class Progress:
         import pyarrow as pa
 
         self.models()
-        places = {
-            model: (part, row) for part, models in self._verified.items() for row, model in enumerate(models)
-        }
+        places = {model: (part, row) for part, models in self._verified.items() for row, model in enumerate(models)}
         for chunk in chunks:
             parts = {part: _open(part) for part in {places[model][0] for model in chunk}}
             yield pa.concat_tables(

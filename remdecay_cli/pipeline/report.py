@@ -14,15 +14,11 @@ _LIBRARIES = ("numpy", "scipy", "numba", "pandas", "pyarrow", "matplotlib")
 
 
 def build(context: Context, out: Staging) -> Summary:
-    summaries = {
-        name: context.records[name].summary for name in (*REPORTED, "plot") if name in context.records
-    }
+    summaries = {name: context.records[name].summary for name in (*REPORTED, "plot") if name in context.records}
     files = [context.path(name) for stage in ("plot", "check") for name in context.records[stage].files]
     figures = {path.stem: path.read_bytes() for path in files if path.suffix == ".png"}
     versions = {"remdecay": __version__, "Python": platform.python_version()} | {
         name: version(name) for name in _LIBRARIES
     }
-    out.path("report.html").write_text(
-        render(summaries, figures, resolved_config(context), versions), encoding="utf-8"
-    )
+    out.path("report.html").write_text(render(summaries, figures, resolved_config(context), versions), encoding="utf-8")
     return Summary({"report": "report.html"}, {"file": "report.html"})

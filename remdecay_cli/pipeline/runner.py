@@ -77,26 +77,20 @@ def _locked(context: Context) -> AbstractContextManager[None]:
 
 
 def _progress(context: Context, plan: _Plan) -> Progress:
-    return Progress(
-        context.store, Staging(context.store.private, plan.settings, plan.inputs, None).fingerprint
-    )
+    return Progress(context.store, Staging(context.store.private, plan.settings, plan.inputs, None).fingerprint)
 
 
 def _plan(context: Context, name: str) -> _Plan:
     stage, record = STAGES[name], context.store.record(name)
     settings = stage.settings(context)
-    used = [
-        need for need in (*stage.needs, *stage.may_use) if need in context.records and stage.reads_content
-    ]
+    used = [need for need in (*stage.needs, *stage.may_use) if need in context.records and stage.reads_content]
     inputs = {need: context.records[need].digest for need in used}
     if record is None:
         return _Plan(settings, inputs, None, "not run yet")
     keys = [key for key in settings | record.settings if key not in record.unused]
     changed = [key for key in keys if settings.get(key) != record.settings.get(key)]
     changed += [
-        f"the result of {need}"
-        for need in inputs | record.inputs
-        if inputs.get(need) != record.inputs.get(need)
+        f"the result of {need}" for need in inputs | record.inputs if inputs.get(need) != record.inputs.get(need)
     ]
     return _Plan(
         settings,
@@ -129,17 +123,13 @@ class _Run:
                 return
             context.reporter.note(f"{name}: up to date")
         else:
-            context.reporter.note(
-                f"{name}: running" + (f" again ({plan.why or '--force'})" if plan.record else "")
-            )
+            context.reporter.note(f"{name}: running" + (f" again ({plan.why or '--force'})" if plan.record else ""))
             context.records[name] = self._build(name, plan)
         context.reporter.result(name, context.records[name].summary)
 
     def _use_if_fresh(self, name: str) -> None:
         context = self._context
-        if (
-            name == "parametric" and name in context.config.model_fields_set
-        ):  # a section in the config asks for it
+        if name == "parametric" and name in context.config.model_fields_set:  # a section in the config asks for it
             self.ensure(name)
         elif name not in context.records and (plan := _plan(context, name)).record and plan.why is None:
             context.records[name] = plan.record
@@ -149,9 +139,7 @@ class _Run:
         if not self._checked:
             store.refuse_newer_files()
             self._checked = True
-        staged = Staging(
-            store.staging(), plan.settings, plan.inputs, context.unit if context.records else None
-        )
+        staged = Staging(store.staging(), plan.settings, plan.inputs, context.unit if context.records else None)
         summary = importlib.import_module(f"remdecay_cli.pipeline.{name}").build(context, staged)
         self._retire_dependents(name, staged.digest or staged.fingerprint)
         same_inputs = plan.record is not None and plan.record.inputs == plan.inputs
@@ -163,8 +151,7 @@ class _Run:
         for name in STAGES:
             record = self._context.store.record(name)
             if record and (
-                record.inputs.get(changed, digest) != digest
-                or any(need in record.inputs for need in outdated)
+                record.inputs.get(changed, digest) != digest or any(need in record.inputs for need in outdated)
             ):
                 outdated.append(name)
                 self._context.store.remove_files(record.files)

@@ -8,6 +8,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from remdecay_cli import units
 from remdecay_cli.arrays import Floats
@@ -40,7 +41,8 @@ def write_simulation(config: Simulation, force: bool) -> Summary:
 def _put_in_place(draft: Path, target: Path, force: bool) -> None:
     if target.exists() and not force and not filecmp.cmp(draft, target, shallow=False):
         raise InputError(
-            f"{target} exists with other content, and was left alone. Add --force to replace it, or choose another --output."
+            f"{target} exists with other content, and was left alone. Add --force to replace it, or choose another "
+            "--output."
         )
     publish(draft, target)
 
@@ -50,9 +52,7 @@ def truth_of(config: Simulation) -> Truth:
     for term, decays in config.effects.items():
         statistic, split, name = term.partition(":")
         event_type = list(config.types).index(name) if split else -1
-        effects += [
-            Effect(statistic, *_curve(decay, config.unit, f"effects.{term}"), event_type) for decay in decays
-        ]
+        effects += [Effect(statistic, *_curve(decay, config.unit, f"effects.{term}"), event_type) for decay in decays]
     max_lag = units.duration_in(config.unit, config.max_lag, "max_lag")
     return Truth(
         config.actors,
@@ -87,9 +87,7 @@ def simulated_events(config: Simulation) -> pd.DataFrame:
     if not len(time):
         raise InputError("No event happened within `duration`. Raise it, or raise `baseline`.")
     names = np.array([f"a{actor}" for actor in range(config.actors)])
-    events = pd.DataFrame(
-        {"time": _written(time, config), "sender": names[ends[:, 0]], "receiver": names[ends[:, 1]]}
-    )
+    events = pd.DataFrame({"time": _written(time, config), "sender": names[ends[:, 0]], "receiver": names[ends[:, 1]]})
     return events.assign(type=np.array(list(config.types))[ends[:, 2]]) if config.types else events
 
 
@@ -97,11 +95,9 @@ def _written(time: Floats, config: Simulation) -> np.ndarray:
     if config.start is None:
         # Enough decimals to keep a millionth of the mean wait.
         decimals = int(np.clip(np.ceil(6 - np.log10(time[-1] / len(time))), 0, 15))
-        return np.char.mod(f"%.{decimals}f", time)
+        return np.array([f"{moment:.{decimals}f}" for moment in time.tolist()], dtype=object)
     seconds = time * units.SECONDS[config.unit]
     if config.start.year + seconds[-1] / 3.15e7 > 9000:
-        raise InputError(
-            "The history runs past the year 9000. Raise `baseline`, or remove `start` to write numbers."
-        )
-    stamps = np.datetime64(config.start) + (seconds * 1e3).astype("timedelta64[ms]")
+        raise InputError("The history runs past the year 9000. Raise `baseline`, or remove `start` to write numbers.")
+    stamps: NDArray[np.datetime64] = np.datetime64(config.start) + (seconds * 1e3).astype("timedelta64[ms]")
     return np.datetime_as_string(stamps, "D" if config.record == "dates" else "ms")

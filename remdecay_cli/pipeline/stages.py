@@ -31,11 +31,7 @@ def resolved_config(context: Context) -> dict[str, Any]:
             return {key: plain(item) for key, item in value.items()}
         if isinstance(value, tuple):
             return [plain(item) for item in value]
-        return (
-            Path(os.path.relpath(value, context.config_path.parent)).as_posix()
-            if isinstance(value, Path)
-            else value
-        )
+        return Path(os.path.relpath(value, context.config_path.parent)).as_posix() if isinstance(value, Path) else value
 
     return dict(plain(context.config.model_dump(by_alias=True, exclude={"output"})))
 
@@ -46,18 +42,14 @@ def _flat(value: Any, key: str = "") -> Settings:
     if not isinstance(value, dict):
         return {} if value is None or value == [] else {key: value}
     return {
-        name: item
-        for part, child in value.items()
-        for name, item in _flat(child, f"{key}.{part}".lstrip(".")).items()
+        name: item for part, child in value.items() for name, item in _flat(child, f"{key}.{part}".lstrip(".")).items()
     }
 
 
 def _select(context: Context, *prefixes: str) -> Settings:
     settings = _flat(resolved_config(context))
     return {
-        key: value
-        for key, value in settings.items()
-        if any(f"{key}.".startswith(f"{prefix}.") for prefix in prefixes)
+        key: value for key, value in settings.items() if any(f"{key}.".startswith(f"{prefix}.") for prefix in prefixes)
     }
 
 
@@ -68,9 +60,7 @@ def _stats(context: Context) -> Settings:
         "events": config.events,
         "risk_set.actors": config.risk_set.actors,
     }
-    tables |= {
-        f"model.covariates.{number}": options for number, options in enumerate(config.model.covariates)
-    }
+    tables |= {f"model.covariates.{number}": options for number, options in enumerate(config.model.covariates)}
     for key, options in tables.items():
         if options is not None:
             del settings[f"{key}.path"]

@@ -39,9 +39,7 @@ def build(context: Context, out: Staging) -> Summary:
     recorded: dict[str, Any] = {"line": observation.log.line}
     if axis.origin is not None:
         zone = None if str(axis.zone) == "UTC" and axis.local_clock_known else "UTC"
-        recorded["recorded"] = pa.array(
-            axis.to_utc(observation.log.time).astype(np.int64), pa.timestamp("us", zone)
-        )
+        recorded["recorded"] = pa.array(axis.to_utc(observation.log.time).astype(np.int64), pa.timestamp("us", zone))
     save_study(out, study, recorded)
     return _summary(config, observation, study, [*observation.warnings, *cautions])
 
@@ -61,11 +59,7 @@ def make_study(config: Config, observation: Observation) -> tuple[Study, list[st
     outside = [term for covariate in covariates for term in covariate_terms(covariate, risk)]
     requests = _requests(config, history, observation.log.axis.unit)
     steps = max(map(len, config.intervals.bounds)) if config.intervals.bounds else max(config.intervals.steps)
-    size = (
-        len(periods.names)
-        + len(outside)
-        + sum(steps if request.role == "memory" else 1 for request in requests)
-    )
+    size = len(periods.names) + len(outside) + sum(steps if request.role == "memory" else 1 for request in requests)
     require_few_parameters(size)
     terms = [*trace_terms(history, risk, requests), *outside]
     names = Counter(["intercept", *periods.names, *(term.name for term in terms)])
@@ -85,9 +79,7 @@ def _requests(config: Config, history: EventHistory, unit: str) -> list[Request]
     horizon = max(units.duration_in(unit, text, "intervals") for text in config.intervals.horizons)
     types: dict[bool, tuple[str | None, ...]] = {True: history.types, False: (None,)}
     memory = [
-        Request(name, horizon, "memory", kind)
-        for name in model.statistics
-        for kind in types[name in model.by_type]
+        Request(name, horizon, "memory", kind) for name in model.statistics for kind in types[name in model.by_type]
     ]
     return [*memory, *(Request(name, math.inf, "control") for name in model.controls)]
 
@@ -96,33 +88,29 @@ def _summary(config: Config, observation: Observation, study: Study, cautions: l
     history, log, axis = study.history, observation.log, observation.log.axis
     modelled, resolution = int(history.modelled.sum()), observation.resolution
     left_out = ", ".join(f"{count:,} {reason}" for reason, count in log.left_out.items())
+    first, last = config.events.start or axis.show(log.time[0]), config.events.end or axis.show(log.time[-1])
     lines = {
         "file": f"{config.events.path.name}, {counted(log.rows, 'row')}",
         "columns": ", ".join(f"{role} = {name}" for role, name in log.columns.items()),
         "rows left out": left_out or "none",
         "events": f"{len(history.time):,}, of which {modelled:,} are modelled and the rest only remembered",
-        "actors": f"{len(history.actors):,}, with {counted(study.risk.size, 'dyad' if history.directed else 'undirected pair')} at risk",
-        "span": f"{config.events.start or axis.show(float(log.time[0]))} to {config.events.end or axis.show(float(log.time[-1]))} "
-        f"({units.spoken(history.end - history.start, axis.unit)})",
+        "actors": (
+            f"{len(history.actors):,}, with "
+            f"{counted(study.risk.size, 'dyad' if history.directed else 'undirected pair')} at risk"
+        ),
+        "span": f"{first} to {last} ({units.spoken(history.end - history.start, axis.unit)})",
         "unit": f"{axis.unit}; times were read as {DESCRIPTIONS.get(axis.reading, axis.reading)}",
         "ties": f"{observation.ties}; {counted(observation.tied, 'event')} share a recorded time"
-        + (
-            f", at a resolution of {units.spoken(resolution, axis.unit)}"
-            if observation.tied and resolution
-            else ""
-        ),
+        + (f", at a resolution of {units.spoken(resolution, axis.unit)}" if observation.tied and resolution else ""),
     }
     if history.types:
         lines["types"] = ", ".join(
-            f"{name} ({count:,})"
-            for name, count in zip(history.types, np.bincount(history.type), strict=True)
+            f"{name} ({count:,})" for name, count in zip(history.types, np.bincount(history.type), strict=True)
         )
     if len(observation.gaps):
         lines["gaps"] = f"{counted(len(observation.gaps), 'gap')} in observation"
     traces = sum(len(term.traces) for term in study.terms)
-    lines["traces"] = (
-        f"{traces:,} for {', '.join(term.name for term in study.terms if term.role != 'absence')}"
-    )
+    lines["traces"] = f"{traces:,} for {', '.join(term.name for term in study.terms if term.role != 'absence')}"
     facts = {
         "rows": log.rows,
         "left_out": log.left_out,
@@ -138,8 +126,6 @@ def _summary(config: Config, observation: Observation, study: Study, cautions: l
         "tied": observation.tied,
         "resolution": resolution,
         "traces": traces,
-        "memory_terms": [
-            [term.name, term.statistic, term.event_type] for term in study.terms if term.role == "memory"
-        ],
+        "memory_terms": [[term.name, term.statistic, term.event_type] for term in study.terms if term.role == "memory"],
     }
     return Summary(lines, facts, warnings=cautions)

@@ -58,7 +58,8 @@ def refuse_newer(metadata: dict[str, Any], path: Path) -> None:
     if (version := int(metadata.get("format_version", 0))) > FORMAT_VERSION:
         raise InputError(
             f"{path} has format version {version}, from remdecay {metadata.get('package_version')}, and this release "
-            f"reads up to {FORMAT_VERSION}. It was left alone. Upgrade remdecay, or choose another folder with --output."
+            f"reads up to {FORMAT_VERSION}. It was left alone. Upgrade remdecay, or choose another folder with "
+            "--output."
         )
 
 
@@ -119,9 +120,7 @@ class Store:
         import filelock
 
         if self.root.exists() and not self.root.is_dir():
-            raise InputError(
-                f"{self.root} is a file, and the results need a folder. Change `output` or --output."
-            )
+            raise InputError(f"{self.root} is a file, and the results need a folder. Change `output` or --output.")
         self.private.mkdir(parents=True, exist_ok=True)
         lock = filelock.FileLock(self.private / "lock")
         try:
@@ -146,9 +145,7 @@ class Store:
             refuse_newer(data, path)
             fields = data["record"]
             record = Record(**fields | {"summary": Summary.from_json(fields["summary"])})
-            inside = all(
-                not Path(name).is_absolute() and ".." not in Path(name).parts for name in record.files
-            )
+            inside = all(not Path(name).is_absolute() and ".." not in Path(name).parts for name in record.files)
         except (OSError, ValueError, KeyError, TypeError, AttributeError):
             return None
         return record if inside else None
@@ -198,9 +195,7 @@ class Store:
             staged.settings, staged.inputs, staged.unused, staged.digest or staged.fingerprint, files, summary
         )
         content = {"format_version": FORMAT_VERSION, "package_version": __version__, "record": asdict(record)}
-        (staged.folder / "record").write_text(
-            json.dumps(content, indent=1, allow_nan=False), encoding="utf-8"
-        )
+        (staged.folder / "record").write_text(json.dumps(content, indent=1, allow_nan=False), encoding="utf-8")
         publish(staged.folder / "record", self.private / f"{stage}.json")
         staged.afterwards()
         return record

@@ -42,9 +42,7 @@ def save_study(out: Staging, study: Study, recorded: dict[str, Any]) -> None:
         "directed": history.directed,
         "types": history.types,
         "baseline_terms": periods.names,
-        "terms": [
-            [term.name, term.role, term.statistic, term.event_type, len(term.traces)] for term in study.terms
-        ],
+        "terms": [[term.name, term.role, term.statistic, term.event_type, len(term.traces)] for term in study.terms],
         "listed_dyads": risk.listed is not None,
     }
     parquet.write(out, "events.parquet", pa.table(events | recorded | numbers), details)
@@ -70,14 +68,10 @@ def save_study(out: Staging, study: Study, recorded: dict[str, Any]) -> None:
         periods.values,
         *([] if risk.listed is None else [risk.listed]),
     ]
-    with parquet.writer(
-        out, "stats/traces.parquet", _TRACES, {"terms": [term.name for term in study.terms]}
-    ) as file:
+    with parquet.writer(out, "stats/traces.parquet", _TRACES, {"terms": [term.name for term in study.terms]}) as file:
         for number, term in enumerate(study.terms):
             file.write_table(
-                pa.table(
-                    {"term": np.full(len(term.traces), number, np.int32)} | term.traces.columns(), _TRACES
-                )
+                pa.table({"term": np.full(len(term.traces), number, np.int32)} | term.traces.columns(), _TRACES)
             )
             arrays += term.traces.columns().values()
     for array in arrays:
@@ -87,9 +81,7 @@ def save_study(out: Staging, study: Study, recorded: dict[str, Any]) -> None:
 
 def load_study(root: Path) -> Study:
     details = (stored_metadata(root / "events.parquet") or {})["details"]
-    events = _arrays(
-        root / "events.parquet", ["time", "sender_id", "receiver_id", "type_id", "weight", "modelled"]
-    )
+    events = _arrays(root / "events.parquet", ["time", "sender_id", "receiver_id", "type_id", "weight", "modelled"])
     _, names, sends, receives = _arrays(root / "stats/actors.parquet")
     time, sender, receiver, event_type, weight, modelled = events
     history = EventHistory(
@@ -109,9 +101,7 @@ def load_study(root: Path) -> Study:
     if details["listed_dyads"]:
         risk = RiskSet(sends, receives, history.directed, risk.code(*_arrays(root / "stats/dyads.parquet")))
     start, observed, *values = _arrays(root / "stats/periods.parquet")
-    periods = Periods(
-        start, observed, tuple(details["baseline_terms"]), np.array(values).reshape(-1, len(start)).T
-    )
+    periods = Periods(start, observed, tuple(details["baseline_terms"]), np.array(values).reshape(-1, len(start)).T)
     with pq.ParquetFile(root / "stats/traces.parquet") as file:
         columns = {name: file.read([name])[name].to_numpy() for name in _TRACES.names[1:]}
     terms, first = [], 0

@@ -20,7 +20,8 @@ from remdecay_cli.fitting.bag import ModelFit, Problem, fit_batch
 from remdecay_cli.fitting.pilot import Bounds
 from remdecay_cli.statistics.spells import Engine
 
-Item, Result = TypeVar("Item"), TypeVar("Result")
+Item = TypeVar("Item")
+Result = TypeVar("Result")
 Batch = Sequence[tuple[int, Bounds]]
 _M_TRIM_THRESHOLD, _M_TOP_PAD, _M_MMAP_THRESHOLD = -1, -2, -3
 
@@ -56,9 +57,7 @@ def fit_in_threads(problem: Problem, batches: Iterable[Batch], jobs: int) -> Ite
         running = {pool.submit(_fit, problem, batch, __version__) for batch in islice(waiting, 2 * jobs)}
         while running:
             done, running = wait(running, timeout=1, return_when=FIRST_COMPLETED)
-            running |= {
-                pool.submit(_fit, problem, batch, __version__) for batch in islice(waiting, len(done))
-            }
+            running |= {pool.submit(_fit, problem, batch, __version__) for batch in islice(waiting, len(done))}
             yield [fit for future in done for fit in future.result()]
     finally:
         pool.shutdown(cancel_futures=True)
@@ -94,8 +93,8 @@ def fit_on_cluster(
                 fits = future.result()
             except (CancelledError, OSError, ImportError, distributed.KilledWorker) as error:
                 raise RunError(
-                    f"The Dask cluster failed ({error!r}). Check that its workers have remdecay {__version__} and enough "
-                    "memory. The same command resumes."
+                    f"The Dask cluster failed ({error!r}). Check that its workers have remdecay {__version__} and "
+                    "enough memory. The same command resumes."
                 ) from None
             yield fits
 

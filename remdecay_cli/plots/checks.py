@@ -26,12 +26,8 @@ def checks_figure(tables: Mapping[str, pd.DataFrame], unit: str) -> Figure:
 
 def _quantiles(axes: Axes, residuals: np.ndarray) -> None:
     count = len(residuals)
-    shown = count - np.unique(
-        np.geomspace(1, count, _MOST_POINTS).astype(int)
-    )  # the whole tail, and less of the bulk
-    axes.plot(
-        -np.log1p(-(shown + 0.5) / count), np.sort(residuals)[shown], ".", color=COLOURS[0], markersize=3
-    )
+    shown = count - np.unique(np.geomspace(1, count, _MOST_POINTS).astype(int))  # the whole tail, and less of the bulk
+    axes.plot(-np.log1p(-(shown + 0.5) / count), np.sort(residuals)[shown], ".", color=COLOURS[0], markersize=3)
     axes.axline((0, 0), slope=1, color=GREY, linewidth=0.8)
     axes.set(title="Rescaled waiting times (Q-Q)", xlabel="Exponential quantile", ylabel="Residual")
 
@@ -51,9 +47,7 @@ def _over_time(axes: Axes, counts: pd.DataFrame, unit: str) -> None:
 
 def _by_dyad(axes: Axes, counts: pd.DataFrame) -> None:
     busiest = counts.sort_values("observed", ascending=False)
-    shown = pd.concat(
-        [busiest.head(_MOST_POINTS), busiest.iloc[_MOST_POINTS :: max(1, len(counts) // _MOST_POINTS)]]
-    )
+    shown = pd.concat([busiest.head(_MOST_POINTS), busiest.iloc[_MOST_POINTS :: max(1, len(counts) // _MOST_POINTS)]])
     axes.plot(shown["expected"], shown["observed"], ".", color=COLOURS[0], markersize=4, alpha=0.6)
     lowest = min(shown["expected"].min(), shown["observed"].min())
     axes.axline((lowest, lowest), slope=1, color=GREY, linewidth=0.8)
@@ -61,9 +55,7 @@ def _by_dyad(axes: Axes, counts: pd.DataFrame) -> None:
 
 
 def _ranks(axes: Axes, ranks: pd.DataFrame) -> None:
-    for colour, (name, own) in zip(
-        (COLOURS[0], GREY, COLOURS[1]), ranks.groupby("model", sort=False), strict=False
-    ):
+    for colour, (name, own) in zip((COLOURS[0], GREY, COLOURS[1]), ranks.groupby("model", sort=False), strict=False):
         above = 100 * np.sort(1 - own["rank"].to_numpy())
         axes.plot([0, *above, 100], [0, *np.linspace(0, 100, len(above)), 100], color=colour, label=name)
     axes.set(

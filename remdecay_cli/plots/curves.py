@@ -38,9 +38,7 @@ def curves_figure(posterior: Posterior, view: View) -> Figure:
             entries |= _band(axes, own[own["term"] == term], view)
             if shapes is not None:
                 entries |= _overlay(axes, shapes[(shapes["term"] == term) & (shapes["lag"] <= view.last_lag)])
-    for row, label in zip(
-        grid, ["Density"] * top + [f"{term}\neffect on log rate" for term in terms], strict=True
-    ):
+    for row, label in zip(grid, ["Density"] * top + [f"{term}\neffect on log rate" for term in terms], strict=True):
         style.label_row(row, label)
     style.legend(figure, entries)
     return figure
@@ -61,9 +59,7 @@ def differences_figure(differences: pd.DataFrame, view: View) -> Figure:
 
 def _band(axes: Axes, curve: pd.DataFrame, view: View) -> dict[str, Any]:
     shown = curve.iloc[: np.searchsorted(curve["lag"], view.last_lag) + 1]
-    band = axes.fill_between(
-        shown["lag"], shown["lower"], shown["upper"], color=COLOURS[0], alpha=0.22, linewidth=0
-    )
+    band = axes.fill_between(shown["lag"], shown["lower"], shown["upper"], color=COLOURS[0], alpha=0.22, linewidth=0)
     (mean,) = axes.plot(shown["lag"], shown["mean"], color=COLOURS[0], linewidth=1.4)
     (mode,) = axes.plot(shown["lag"], shown["mode"], color=INK, linewidth=0.7)
     style.lag_axis(axes, view)
@@ -78,9 +74,7 @@ def _overlay(axes: Axes, shapes: pd.DataFrame) -> dict[str, Any]:
     entries, (low, high) = {}, axes.get_ylim()
     for rank, (name, curve) in enumerate(shapes.groupby("candidate", sort=False)):
         look: dict[str, Any] = (
-            {"linewidth": 0.6, "linestyle": ":"}
-            if rank
-            else {"linewidth": 1.3, "linestyle": "--", "zorder": 3}
+            {"linewidth": 0.6, "linestyle": ":"} if rank else {"linewidth": 1.3, "linestyle": "--", "zorder": 3}
         )
         (entries[f"{name!s}{'' if rank else ' (best BIC)'}"],) = axes.plot(
             curve["lag"], curve["effect"], color=COLOURS[1 + rank % 5], **look

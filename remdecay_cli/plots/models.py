@@ -12,9 +12,7 @@ from remdecay_cli.plots.style import COLOURS, GREY, INK, View
 
 
 def models_figure(coefficients: pd.DataFrame, models: pd.DataFrame, view: View) -> Figure:
-    steps = coefficients[
-        coefficients["model"].isin(models["model"]) & (coefficients["lag_from"] < view.last_lag)
-    ]
+    steps = coefficients[coefficients["model"].isin(models["model"]) & (coefficients["lag_from"] < view.last_lag)]
     terms, z = list(steps["term"].unique()), NormalDist().inv_cdf((1 + view.level) / 2)
     figure, grid = style.panels(len(terms), len(models))
     for row, term in zip(grid, terms, strict=True):
@@ -66,9 +64,7 @@ def weights_figure(weights: pd.DataFrame, view: View) -> Figure:
             style.log_axis(by_bound.set_xscale, by_bound.xaxis)
         by_bound.set(title=f"{label} weights", xlabel=f"First bound ({view.unit})")
         total = np.cumsum(np.sort(own["weight"].to_numpy())[::-1])
-        by_rank.plot(
-            np.arange(1, len(total) + 1), total, color=INK, marker=".", markevery=slice(0, 10), linewidth=1.2
-        )
+        by_rank.plot(np.arange(1, len(total) + 1), total, color=INK, marker=".", markevery=slice(0, 10), linewidth=1.2)
         style.log_axis(by_rank.set_xscale, by_rank.xaxis)
         by_rank.set(xlabel="Models, heaviest first", ylim=(0, 1.05))
     grid[0, 0].set_ylabel("Weight")

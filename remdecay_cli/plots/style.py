@@ -105,8 +105,6 @@ def legend(figure: Figure, entries: Mapping[str, Any]) -> None:
 def save(figure: Figure, path: Path) -> None:
     dpi = min(200, 30_000 / figure.get_figheight())
     options: dict[str, Any] = (
-        {"pil_kwargs": {"compress_level": 3}}
-        if path.suffix == ".png"
-        else {"metadata": _NO_DATE[path.suffix]}
+        {"pil_kwargs": {"compress_level": 3}} if path.suffix == ".png" else {"metadata": _NO_DATE[path.suffix]}
     )
     figure.savefig(path, dpi=dpi, **options)

@@ -51,7 +51,10 @@ def headlines(stages: Mapping[str, Summary], config: Mapping[str, Any]) -> dict[
             sentences[term] = "No clear effect at the shortest lags."
             continue
         factor, low, high = (show(math.exp(min(initial[key], 50))) for key in ("estimate", "lower", "upper"))
-        sentence = f"One fresh {'two-path' if '_closure' in term else 'event'} multiplies the rate by {factor} ({level} {low} to {high}). "
+        sentence = (
+            f"One fresh {'two-path' if '_closure' in term else 'event'} multiplies the rate by {factor} ({level} "
+            f"{low} to {high}). "
+        )
         if half["estimate"] is None:
             sentences[term] = sentence + "The effect does not halve within the lags studied."
             continue
@@ -66,22 +69,27 @@ def methods(stages: Mapping[str, Summary], config: Mapping[str, Any], version: s
     model, bma = config["model"], config["bma"]
     sentences = [
         f"We estimated memory decay with remdecay {version}, following Arena, Mulder and Leenders.",
-        f"The data hold {data['events']:,} {'' if config['events']['directed'] else 'undirected '}events among {data['actors']:,} actors over "
-        f"{units.spoken(data['end'] - data['start'], data['unit'])}; {data['modelled']:,} events were modelled, with {data['dyads']:,} dyads at risk.",
+        f"The data hold {data['events']:,} {'' if config['events']['directed'] else 'undirected '}events among "
+        f"{data['actors']:,} actors over {units.spoken(data['end'] - data['start'], data['unit'])}; "
+        f"{data['modelled']:,} events were modelled, with "
+        f"{data['dyads']:,} dyads at risk.",
         *_design(data, config),
-        f"We fitted {counted(fit['models'], 'stepwise relational event model')} of {_listed(model['statistics'])}, with "
-        f"{stages['intervals'].lines['steps']} steps over lags up to {units.spoken(bag['max_lag'], data['unit'])}, by maximum "
-        f"{'penalised ' if model['prior_sd'] else ''}likelihood, {_LIKELIHOODS[model['likelihood']]}.",
+        f"We fitted {counted(fit['models'], 'stepwise relational event model')} of {_listed(model['statistics'])}, "
+        f"with {stages['intervals'].lines['steps']} steps over lags up to "
+        f"{units.spoken(bag['max_lag'], data['unit'])}, by "
+        f"maximum {'penalised ' if model['prior_sd'] else ''}likelihood, {_LIKELIHOODS[model['likelihood']]}.",
         *_terms(model),
         *([f"Of these, {fit['failed']:,} could not be fitted and got no weight."] if fit["failed"] else []),
         f"The models were averaged with {_listed([_SCHEMES.get(name, name) for name in bma['weights']])}.",
     ]
     if "waic" in bma["weights"]:
         sentences.append(
-            f"WAIC scored the last {counted(fit['scored_points'], 'event time')}, {counted(config['waic']['ahead'], 'step')} ahead."
+            f"WAIC scored the last {counted(fit['scored_points'], 'event time')}, "
+            f"{counted(config['waic']['ahead'], 'step')} ahead."
         )
     sentences.append(
-        f"Curves and {bma['level'] * 100:g}% intervals come from {bma['draws']:,} posterior draws per scheme (seed {config['seed']})."
+        f"Curves and {bma['level'] * 100:g}% intervals come from {bma['draws']:,} posterior draws per scheme (seed "
+        f"{config['seed']})."
     )
     if "parametric" in stages:
         shapes = _listed(list(stages["parametric"].facts["bic"]))
@@ -103,9 +111,7 @@ def _design(data: Mapping[str, Any], config: Mapping[str, Any]) -> Iterator[str]
         and (risk["actors"]["enter"] or risk["actors"]["leave"]),
         "Nobody was at risk during gaps in observation, while memories went on ageing.": risk["gaps"]
         or risk["gaps_longer_than"],
-        f"Events were weighted by {config['events']['weight']} in the statistics.": config["events"][
-            "weight"
-        ],
+        f"Events were weighted by {config['events']['weight']} in the statistics.": config["events"]["weight"],
     }
     yield from (sentence for sentence, applies in clauses.items() if applies)
 
@@ -125,9 +131,7 @@ def _terms(model: Mapping[str, Any]) -> Iterator[str]:
         ],
         "Each statistic's steps were multiplied by log2(1 + n)/n, with n their total.": model["scaling"]
         == "saturating",
-        f"Memory effects had independent Gaussian priors with mean 0 and standard deviation {model['prior_sd']}.": model[
-            "prior_sd"
-        ],
+        f"Memory effects had zero-mean Gaussian priors with standard deviation {model['prior_sd']}.": model["prior_sd"],
     }
     yield from (sentence for sentence, applies in clauses.items() if applies)
 

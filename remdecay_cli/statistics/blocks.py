@@ -63,8 +63,7 @@ def make_blocks(study: Study) -> list[Block]:
     blocks = []
     for low, high in _split(study, codes, targets):
         terms = [
-            _within(term, target, low, high, len(codes))
-            for term, target in zip(study.terms, targets, strict=True)
+            _within(term, target, low, high, len(codes)) for term, target in zip(study.terms, targets, strict=True)
         ]
         groups, onsets = _group(terms, history.tolerance)
         log_size = np.zeros(high - low)
@@ -72,17 +71,13 @@ def make_blocks(study: Study) -> list[Block]:
             log_size[0] = np.log(risk.size - len(codes) + 1)
         fans = _fans(study, codes[low:high], needed=bool((groups.target >= high - low).any()))
         events = np.flatnonzero((event_dyad >= low) & (event_dyad < high))
-        blocks.append(
-            Block(codes[low:high], log_size, groups, onsets, *fans, events, event_dyad[events] - low)
-        )
+        blocks.append(Block(codes[low:high], log_size, groups, onsets, *fans, events, event_dyad[events] - low))
     return blocks
 
 
 def _distinguished_dyads(study: Study, event_codes: Ints) -> Ints:
     risk = study.risk
-    if any(
-        (term.traces.sender == ANYONE).any() or (term.traces.receiver == ANYONE).any() for term in study.terms
-    ):
+    if any((term.traces.sender == ANYONE).any() or (term.traces.receiver == ANYONE).any() for term in study.terms):
         require_listable(risk.size)
         return risk.codes()
     touched = [_distinct(risk.code(term.traces.sender, term.traces.receiver)) for term in study.terms]
@@ -93,7 +88,7 @@ def _distinguished_dyads(study: Study, event_codes: Ints) -> Ints:
 def _distinct(codes: Ints) -> Ints:
     """As np.unique, whose hash table is ten times slower than sorting here."""
     ordered = np.sort(codes)
-    return ordered[np.diff(ordered, prepend=-1) != 0]
+    return np.compress(np.diff(ordered, prepend=-1) != 0, ordered)
 
 
 def _positions(codes: Ints, wanted: Ints) -> Ints:
@@ -133,15 +128,11 @@ def _split(study: Study, codes: Ints, targets: list[Ints]) -> list[tuple[int, in
 def _within(term: Term, target: Ints, low: int, high: int, dyads: int) -> tuple[Term, Ints]:
     kept = np.flatnonzero((target >= low) & ((target < high) | (target >= dyads)))
     target = target[kept].astype(np.int64)
-    return Term(term.name, term.role, term.traces.take(kept)), target - np.where(
-        target < high, low, dyads - high + low
-    )
+    return Term(term.name, term.role, term.traces.take(kept)), target - np.where(target < high, low, dyads - high + low)
 
 
 def _group(terms: list[tuple[Term, Ints]], tolerance: float) -> tuple[Groups, Onsets]:
-    anchors = np.unique(
-        np.concatenate([[], *(term.traces.anchor for term, _ in terms if term.role == "memory")])
-    )
+    anchors = np.unique(np.concatenate([[], *(term.traces.anchor for term, _ in terms if term.role == "memory")]))
     span = max((int(target.max(initial=0)) for _, target in terms), default=0) + 1
     per_anchor = span * max(len(terms), 1)
     keys: list[Ints] = [np.zeros(0, np.int64)]

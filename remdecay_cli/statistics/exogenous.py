@@ -25,11 +25,11 @@ def covariate_terms(covariate: Covariate, risk: RiskSet) -> list[Term]:
         levels = enumerate(covariate.levels[1:], 1)
         values = {f"{name}:{level}": (covariate.value == code).astype(np.float64) for code, level in levels}
     anyone = np.full(len(holder), ANYONE)
-    ends = {"sender": (holder, anyone), "receiver": (anyone, holder)}.get(effect) or risk.pair(holder)
+    sender, receiver = {"sender": (holder, anyone), "receiver": (anyone, holder)}.get(effect) or risk.pair(holder)
     terms = []
     for label, value in values.items():
         change = np.where(np.isneginf(time), value, np.diff(value, prepend=0))
-        terms.append(Term(label, "covariate", Traces.immediate(*ends, time, change).take(change != 0)))
+        terms.append(Term(label, "covariate", Traces.immediate(sender, receiver, time, change).take(change != 0)))
     return terms
 
 
@@ -42,8 +42,7 @@ def _by_dyad(covariate: Covariate, risk: RiskSet) -> tuple[Ints, Floats, Floats,
     sender, receiver = risk.pair(codes)
     values = pd.DataFrame({"actor": covariate.holder, "time": covariate.time, "value": covariate.value})
     left, right = (
-        pd.DataFrame({"code": codes, "actor": end}).merge(values).drop(columns="actor")
-        for end in (sender, receiver)
+        pd.DataFrame({"code": codes, "actor": end}).merge(values).drop(columns="actor") for end in (sender, receiver)
     )
     # Both ends have a value from -inf, so filling forwards never crosses from one dyad into the next.
     both = left.merge(right, how="outer", on=["code", "time"]).sort_values(["code", "time"]).ffill()
@@ -59,12 +58,8 @@ def absence_term(presence: Presence, history: EventHistory) -> Term:
     """Everyone starts absent. An event at the very moment of leaving still finds the actor present."""
     everyone = np.arange(len(history.actors))
     actor = np.concatenate([everyone, presence.actor, presence.actor])
-    time = np.concatenate(
-        [np.full(len(everyone), -np.inf), presence.enter, presence.leave + 2 * history.tolerance]
-    )
+    time = np.concatenate([np.full(len(everyone), -np.inf), presence.enter, presence.leave + 2 * history.tolerance])
     change = np.repeat([1.0, -1.0, 1.0], [len(everyone), len(presence.actor), len(presence.actor)])
     anyone = np.full(len(actor), ANYONE)
-    traces = Traces.join(
-        [Traces.immediate(actor, anyone, time, change), Traces.immediate(anyone, actor, time, change)]
-    )
+    traces = Traces.join([Traces.immediate(actor, anyone, time, change), Traces.immediate(anyone, actor, time, change)])
     return Term("absent", "absence", traces.take(traces.anchor < np.inf))

@@ -61,9 +61,7 @@ class Replay:
     def _read(self, stops: Ints, dyads: Ints) -> Floats:
         rows = np.zeros((len(stops), self._spells.width + 1))
         queries = stops.astype(np.uint32), dyads.astype(np.uint32)
-        self._position = _replay(
-            self._changes, self._spells.gains, self._position, queries, self._tally, rows
-        )
+        self._position = _replay(self._changes, self._spells.gains, self._position, queries, self._tally, rows)
         return rows
 
 
@@ -93,9 +91,7 @@ def _replay(
                 soon = change + np.uint64(AHEAD)
                 prefetch(tally, dyads[soon] * 2 * width + moves[soon] // TABLED)
             move = np.int64(moves[change])
-            tally[dyads[change], np.uint64(move // TABLED)] += (
-                move % TABLED if move % TABLED else amounts[change]
-            )
+            tally[dyads[change], np.uint64(move // TABLED)] += move % TABLED if move % TABLED else amounts[change]
         position = max(position, stops[query])
         for column in range(width):
             passed = tally[wanted[query], np.uint64(width + column)]

@@ -151,9 +151,7 @@ class Spells:
         cells = sweep.Cells(timeline.end, timeline.clock, timeline.speed, self.engine.tolerance)
         capacity = len(block.onsets.time) + len(block.groups.term) * (len(self.bounds) + 1)
         out = sweep.allocate(capacity, len(timeline.end))
-        changes = sweep.trim(
-            out, sweep.sweep(block.groups, block.onsets, cells, self.bounds, self._term_column, out)
-        )
+        changes = sweep.trim(out, sweep.sweep(block.groups, block.onsets, cells, self.bounds, self._term_column, out))
         if len(block.fan_dyad):
             changes = sweep.fan_out(changes, block.fan_first, block.fan_dyad)
         if self.engine.scaling == "saturating":

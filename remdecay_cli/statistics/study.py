@@ -34,9 +34,7 @@ class Traces:
 
     @staticmethod
     def immediate(sender: Ints, receiver: Ints, anchor: Floats, weight: Floats) -> "Traces":
-        return Traces(
-            sender.astype(np.int32), receiver.astype(np.int32), anchor, np.zeros(len(anchor)), weight
-        )
+        return Traces(sender.astype(np.int32), receiver.astype(np.int32), anchor, np.zeros(len(anchor)), weight)
 
     @staticmethod
     def join(parts: list["Traces"]) -> "Traces":

@@ -48,9 +48,7 @@ def trim(changes: Changes, count: int) -> Changes:
 
 
 @kernel
-def sweep(
-    groups: Groups, onsets: Onsets, cells: Cells, bounds: Floats, term_column: Ints, out: Changes
-) -> int:
+def sweep(groups: Groups, onsets: Onsets, cells: Cells, bounds: Floats, term_column: Ints, out: Changes) -> int:
     """Merge the onsets with each bound's crossings, and return the number of changes."""
     target, term, anchor, first_group = groups
     onset_time, onset_group, onset_weight = onsets
@@ -87,9 +85,7 @@ def sweep(
             if due[step] >= end:
                 break
             clock, last = origin + speed * limit, step == steps - 1
-            for group in range(
-                np.uint64(first_group[crossed[step]]), np.uint64(first_group[crossed[step] + 1])
-            ):
+            for group in range(np.uint64(first_group[crossed[step]]), np.uint64(first_group[crossed[step] + 1])):
                 amount, kind = held[group], width + column[group]
                 column[group] = _FORGOTTEN if last else column[group] + 1
                 whole = np.int64(amount)

@@ -66,6 +66,4 @@ def make_timeline(history: EventHistory, periods: Periods, likelihood: str) -> T
         names, baseline = (), np.zeros((len(end), 0))
         return Timeline(end, np.append(0.0, clock), speed, baseline, names, point_cell, event_point)
     baseline = np.column_stack([np.ones(len(end)), periods.values[period]])
-    return Timeline(
-        end, np.append(0.0, clock), speed, baseline, ("intercept", *periods.names), point_cell, event_point
-    )
+    return Timeline(end, np.append(0.0, clock), speed, baseline, ("intercept", *periods.names), point_cell, event_point)

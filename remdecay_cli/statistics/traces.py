@@ -32,12 +32,12 @@ class _Legs(NamedTuple):
 
 
 class _Pairing(NamedTuple):
-    """Each later leg pairs with `count` earlier legs, from number `first` on."""
+    """Each later leg pairs with `partners` earlier legs, from number `first` on."""
 
     earlier: _Legs
     later: _Legs
     first: Ints
-    count: Ints
+    partners: Ints
 
 
 def count_traces(history: EventHistory, request: Request) -> int:
@@ -45,7 +45,7 @@ def count_traces(history: EventHistory, request: Request) -> int:
     statistic = STATISTICS[request.statistic]
     if isinstance(statistic, FirstOrder):
         return len(statistic.targets) * len(_anchors(history, request))
-    return int(_pair_legs(history, statistic, request).count.sum()) * (statistic.forward + statistic.backward)
+    return int(_pair_legs(history, statistic, request).partners.sum()) * (statistic.forward + statistic.backward)
 
 
 def trace_terms(history: EventHistory, risk: RiskSet, requests: list[Request]) -> list[Term]:
@@ -97,7 +97,7 @@ def _pair_legs(history: EventHistory, closure: Closure, request: Request) -> _Pa
     later = _legs(history, _anchors(history, request), closure.later_broker)
     earlier = _legs(history, np.arange(len(history.time)), closure.earlier_broker)
     order = np.lexsort((earlier.time, earlier.broker))
-    earlier = _Legs(*(column[order] for column in earlier))
+    earlier = _Legs._make(column[order] for column in earlier)
     instants = np.unique(history.time)
 
     def position(broker: Ints, time: Floats) -> Ints:

@@ -47,8 +47,7 @@ TRUTHS = {
         "inertia": TWO_STEPS | {"initial": 0.3, "scale": 6, "extension": 18},
         "reciprocity": TWO_STEPS | {"initial": 0.3, "scale": 4, "extension": 10},
     },
-    "transitivity": EXPONENTIAL
-    | {"transitivity_closure": {"shape": "exponential", "initial": 0.3, "scale": 7}},
+    "transitivity": EXPONENTIAL | {"transitivity_closure": {"shape": "exponential", "initial": 0.3, "scale": 7}},
     "no memory": {},
 }
 
@@ -88,9 +87,7 @@ def one_run(task):
             for stage in ("bma", "parametric") if truth else ("bma",):
                 call(stage, folder / "config.yaml")
             labels = {"truth": name, "likelihood": likelihood, "seed": seed}
-            rows += [
-                labels | row for term in scored for row in score(folder / "results", term, truth.get(term))
-            ]
+            rows += [labels | row for term in scored for row in score(folder / "results", term, truth.get(term))]
     return rows
 
 
@@ -115,9 +112,7 @@ def score(results, term, decay):
             | half_life_score(halves.loc[scheme], decay)
         )
     if decay is not None:
-        fitted = pd.read_parquet(results / "parametric.parquet").query(
-            "term == @term and parameter == 'half_life'"
-        )
+        fitted = pd.read_parquet(results / "parametric.parquet").query("term == @term and parameter == 'half_life'")
         yield {"term": term, "scheme": "parametric"} | half_life_score(fitted.iloc[0], decay)
 
 
@@ -130,9 +125,7 @@ def half_life_score(interval, decay):
 
 def markdown(table):
     rows = [[*table.index.names, *table.columns], ["---"] * (table.index.nlevels + table.shape[1])]
-    rows += [
-        [*np.atleast_1d(index), *values] for index, values in zip(table.index, table.to_numpy(), strict=True)
-    ]
+    rows += [[*np.atleast_1d(index), *values] for index, values in zip(table.index, table.to_numpy(), strict=True)]
     return "\n".join(f"| {' | '.join(map(str, row))} |" for row in rows)
 
 
@@ -147,9 +140,7 @@ def tables(results):
     return {
         "curves": pivot(
             averaged,
-            lambda own: (
-                f"{own.error.mean():.2f} ({own['error of mode'].mean():.2f}), {own.coverage.mean():.0%}"
-            ),
+            lambda own: f"{own.error.mean():.2f} ({own['error of mode'].mean():.2f}), {own.coverage.mean():.0%}",
         ),
         "half-lives": pivot(memory, lambda own: f"{own['half-life'].sum():.0f} of {int(own.given.sum())}"),
         "no-memory": pivot(none, lambda own: f"{own['false memory'].sum()} of {len(own)}"),
@@ -167,10 +158,9 @@ def figure(results, path):
                 entries = {"Truth": axes.plot(lags, true, color=style.INK, linestyle="--", zorder=3)[0]}
                 for likelihood, colour in zip(("exact", "paper"), style.COLOURS, strict=False):
                     own = results[
-                        (
-                            results[["truth", "term", "scheme", "likelihood"]]
-                            == [name, term, scheme, likelihood]
-                        ).all(axis=1)
+                        (results[["truth", "term", "scheme", "likelihood"]] == [name, term, scheme, likelihood]).all(
+                            axis=1
+                        )
                     ]
                     low, middle, high = np.quantile(np.stack(own.curve), [0.1, 0.5, 0.9], axis=0)
                     axes.fill_between(lags, low, high, color=colour, alpha=0.2, linewidth=0)
@@ -196,9 +186,7 @@ def main():
     text = page.read_text() if page.exists() else ""
     for name, table in tables(results).items():
         print(f"\n{name}\n{table}")
-        text = re.sub(
-            rf"(<!-- {name} -->\n).*?(<!-- end -->)", rf"\g<1>{table}\n\g<2>", text, flags=re.DOTALL
-        )
+        text = re.sub(rf"(<!-- {name} -->\n).*?(<!-- end -->)", rf"\g<1>{table}\n\g<2>", text, flags=re.DOTALL)
     page.write_text(text)
     figure(results, options.docs / "validation.png")
 

@@ -1,0 +1,86 @@
+"""The commands in the docs run, the examples work, and the reference is complete."""
+
+import re
+import shlex
+import shutil
+
+import numpy as np
+import pandas as pd
+import pytest
+from conftest import ROOT, invoke
+
+from remdecay_cli.cli import app
+from remdecay_cli.config.loading import keys
+from remdecay_cli.config.schema import Config
+from remdecay_cli.config.simulation import Simulation
+from remdecay_cli.events.options import TableOptions
+from remdecay_cli.statistics.catalogue import STATISTICS
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+def page(name):
+    return (ROOT / name).read_text(encoding="utf-8")
+
+
+@pytest.fixture
+def clone(tmp_path, monkeypatch):
+    for folder in ("configs", "sample_data"):
+        shutil.copytree(ROOT / folder, tmp_path / folder)
+    monkeypatch.chdir(tmp_path)
+    return tmp_path
+
+
+@pytest.mark.parametrize(
+    ("name", "made"),
+    [
+        ("README.md", ["results/quickstart/report.html", "results/report.html"]),
+        ("docs/tutorial.md", ["results/figures/curves.pdf", "results/csv/parametric.csv"]),
+    ],
+)
+def test_the_commands_run(clone, name, made):
+    for block in re.findall(r"```sh\n(.*?)```", page(name), re.DOTALL):
+        for arguments in re.findall(r"remdecay (.*)", block):
+            invoke(*shlex.split(arguments))
+    assert all((clone / path).is_file() for path in made)
+
+
+def test_ci_calls_the_readmes_test_command():
+    assert re.search(r"bin/(pytest.*)", page("README.md"))[1] in page(".ci/run").splitlines()
+
+
+@pytest.mark.parametrize("name", sorted({path.stem for path in (ROOT / "configs").glob("*.yaml")} - {"quickstart"}))
+def test_each_example_runs_through_the_whole_chain(clone, name):
+    config = [f"configs/{name}.yaml", "--set", "parametric.shapes=exponential", "--set", "intervals.per_shape=3"]
+    for command in ("run", "export"):
+        invoke(command, *config)
+    results = clone / "results" / name
+    assert (pd.read_parquet(results / "fits.parquet").status == "ok").all()
+    assert np.isfinite(pd.read_csv(results / "csv" / "curves.csv").iloc[:, 3:]).all(axis=None)
+    assert pd.read_parquet(results / "parametric.parquet").query("parameter == 'initial'").lower.max() > 0
+
+
+def test_the_config_reference_covers_every_key():
+    sections = {
+        title.strip("`"): text for title, text in re.findall(r"## (.*)\n([^#]*(?:#[^#][^#]*)*)", page("docs/config.md"))
+    }
+    for *parents, key in keys(Config):
+        shared = parents[-1:] in (["events"], ["actors"], ["covariates"]) and key in TableOptions.model_fields
+        title = "Any table" if shared else ".".join(parents) or "Top level"
+        assert (not parents and key in sections) or re.search(rf"^\| [^|]*`{key}`", sections[title], re.MULTILINE), (
+            parents,
+            key,
+        )
+    assert [path for path in keys(Simulation) if f"`{path[-1]}`" not in sections["Simulation"]] == []
+
+
+def test_every_command_and_statistic_is_documented():
+    commands = [command.name or command.callback.__name__ for command in app.registered_commands]
+    assert [name for name in commands if f"| `{name} " not in page("docs/commands.md")] == []
+    assert [name for name in STATISTICS if f"`{name}`" not in page("docs/method.md")] == []
+
+
+@pytest.mark.parametrize("path", PAGES, ids=lambda path: path.name)
+def test_links_lead_somewhere(path):
+    targets = re.findall(r"\]\(([^)#:]+)[#)]", path.read_text(encoding="utf-8"))
+    assert [target for target in targets if not (path.parent / target).exists()] == []
