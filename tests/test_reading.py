@@ -177,7 +177,7 @@ def test_times(read, times, options, days):
     np.testing.assert_allclose(read(with_times(*times), **options).time, days, rtol=0, atol=1e-12)
 
 
-@pytest.mark.parametrize("times", [["20140131", "20140201"], ["1391126400", "1391234400"]])
+@pytest.mark.parametrize("times", [["20140131", "20140201"], ["1391126400", "1391234400"], ["41670", "41671"]])
 def test_numbers_that_look_like_dates_are_never_silent(read, times):
     assert "events.time_format" in read(with_times(*times)).warnings[0]
 

@@ -20,6 +20,7 @@ DAY = 86_400e6  # in microseconds, which float64 holds exactly from 1685 to 2255
 _UNIX_MICROSECONDS = {"unix": 1e6, "unix_ms": 1e3, "unix_us": 1.0, "unix_ns": 1e-3}
 _UNIX_SECONDS = (3e8, 4.2e9)  # 1979 to 2103
 _EXCEL_1970 = 25_569
+_EXCEL_DAYS = (29_000, 55_000)  # 1979 to 2050
 _FIRST, _LAST = -6.2e16, 2.5e17  # the years that Python's datetime can show
 DESCRIPTIONS = {
     "number": "numbers",
@@ -148,7 +149,12 @@ def _recognise_numbers(texts: Texts, numbers: Floats, options: EventOptions) -> 
         if not guess and ((seconds > _UNIX_SECONDS[0]) & (seconds < _UNIX_SECONDS[1])).mean() > 0.9:
             guess = name
     if guess is None:
-        return "number", []
+        if options.unit or not ((finite > _EXCEL_DAYS[0]) & (finite < _EXCEL_DAYS[1])).all():
+            return "number", []
+        return "number", [
+            f"Times such as {sample[0]} in {options.path.name} were read as plain numbers. If they are Excel's "
+            "dates, set events.time_format: excel; otherwise set events.unit."
+        ]
     looks = f"Times such as {sample[0]} in {options.path.name} look like {DESCRIPTIONS[guess]}"
     if options.unit and (guess, options.unit) not in (
         ("unix", "seconds"),

@@ -127,9 +127,9 @@ def _write(out: Staging, averages: list[Average], lags: Floats) -> None:
     schema = pa.schema({"scheme": TEXT, "term": TEXT, "draw": WHOLE, "model": WHOLE, "step": WHOLE, "value": NUMBER})
     with parquet.writer(out, "draws.parquet", schema) as file:
         for average in averages:
-            for term, columns in _draw_columns(average.draws):
-                labels = [pa.repeat(pa.scalar(text, TEXT), len(columns[0])) for text in (average.scheme, term)]
-                file.write_table(pa.Table.from_arrays([*labels, *columns], schema=schema))
+            for term, arrays in _draw_columns(average.draws):
+                labels = [pa.repeat(pa.scalar(text, TEXT), len(arrays[0])) for text in (average.scheme, term)]
+                file.write_table(pa.Table.from_arrays([*labels, *arrays], schema=schema))
 
 
 def _by_lag(lags: Floats, curve: Floats) -> list[list[float]]:
