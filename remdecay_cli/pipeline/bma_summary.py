@@ -47,8 +47,12 @@ def summarise_averages(context: Context, averages: list[Average], bag: list[Mode
     found: list[list[Cell]] = [
         [term, average.scheme, *map(_spoken, average.findings[term])] for term in main.curves for average in averages
     ]
-    columns = ["term", "scheme", "initial effect", "half-life", "area", "band reaches 0"]
-    tables["findings"] = Table(f"Findings (median and {level} interval; lags in {unit})", columns, found)
+    columns = ["term", "scheme", "initial effect", "half-life", "area", "band first at 0"]
+    tables["findings"] = Table(
+        f"Findings (median and {level} interval; lags in {unit}; half-lives can fall only on a step's bound)",
+        columns,
+        found,
+    )
     if main.longer:
         shares: list[list[Cell]] = [
             [

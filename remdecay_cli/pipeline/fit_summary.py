@@ -80,11 +80,12 @@ def _cautions(context: Context, outcome: Outcome, engine: Engine) -> Iterator[st
             "biased. Widen it with intervals.min_size, or set events.ties: jitter."
         )
     if outcome.unreliable_models:
+        remedies = ["wider steps (intervals.min_size)"] + ["model.scaling: saturating"] * (engine.scaling == "count")
+        remedies += ["model.prior_sd"] * (context.config.model.prior_sd is None)
         yield (
-            f"In {counted(outcome.unreliable_models, 'model')}, p_waic passes {UNRELIABLE} at up to "
-            f"{counted(outcome.most_unreliable, 'event time')}, so their WAIC is less reliable. Compare with the BIC "
-            "curves; wider steps, model.prior_sd or "
-            "model.scaling: saturating lessen it."
+            f"In {counted(outcome.unreliable_models, 'model')}, single events sway the fit: p_waic passes {UNRELIABLE} "
+            f"at up to {counted(outcome.most_unreliable, 'event time')}. Their predictive weights are less reliable, "
+            f"so compare with the BIC curves, or try {' or '.join(remedies)}."
         )
     if outcome.best and engine.scaling == "count":
         size = outcome.best["n_parameters"]

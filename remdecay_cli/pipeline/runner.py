@@ -103,6 +103,7 @@ def _plan(context: Context, name: str) -> _Plan:
 class _Run:
     def __init__(self, context: Context, targets: list[str]) -> None:
         self._context, self._targets, self._checked = context, targets, False
+        self._left_out: set[str] = set()
 
     def all(self) -> None:
         for name in self._targets:
@@ -131,8 +132,12 @@ class _Run:
         context = self._context
         if name == "parametric" and name in context.config.model_fields_set:  # a section in the config asks for it
             self.ensure(name)
-        elif name not in context.records and (plan := _plan(context, name)).record and plan.why is None:
-            context.records[name] = plan.record
+        elif name not in context.records and (plan := _plan(context, name)).record:
+            if plan.why is None:
+                context.records[name] = plan.record
+            elif name not in self._left_out:
+                self._left_out.add(name)
+                context.reporter.note(f"{name}: stale and so left out; `remdecay {name}` makes it again")
 
     def _build(self, name: str, plan: _Plan) -> Record:
         context, store = self._context, self._context.store

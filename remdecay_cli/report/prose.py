@@ -52,7 +52,7 @@ def headlines(stages: Mapping[str, Summary], config: Mapping[str, Any]) -> dict[
             continue
         factor, low, high = (show(math.exp(min(initial[key], 50))) for key in ("estimate", "lower", "upper"))
         sentence = (
-            f"One fresh {'two-path' if '_closure' in term else 'event'} multiplies the rate by {factor} ({level} "
+            f"A single fresh {'two-path' if '_closure' in term else 'event'} multiplies the rate by {factor} ({level} "
             f"{low} to {high}). "
         )
         if half["estimate"] is None:

@@ -26,10 +26,6 @@ class Timeline:
     point_cell: Ints  # the cell that ends at each point (a distinct time of modelled events)
     event_point: Ints  # the point of each modelled event
 
-    @property
-    def point_time(self) -> Floats:
-        return self.end[self.point_cell]
-
     @cached_property
     def event_cell(self) -> Ints:
         return self.point_cell[self.event_point]

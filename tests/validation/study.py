@@ -1,6 +1,6 @@
 """How well does remdecay recover known decays at the paper's size?
 
-    python tests/validation/study.py [--runs 20] [--docs docs]
+    python tests/validation/study.py [--runs 20] [--docs docs] [--keep FOLDER]
 
 Each run simulates a history, analyses it through the command line under both likelihoods, and compares the
 curves and half-lives with the truth. The tables go into docs/validation.md, and the figure beside it.
@@ -11,6 +11,7 @@ import os
 import re
 import tempfile
 from concurrent.futures import ProcessPoolExecutor
+from functools import partial
 from itertools import product
 from pathlib import Path
 
@@ -47,7 +48,10 @@ TRUTHS = {
         "inertia": TWO_STEPS | {"initial": 0.3, "scale": 6, "extension": 18},
         "reciprocity": TWO_STEPS | {"initial": 0.3, "scale": 4, "extension": 10},
     },
-    "transitivity": EXPONENTIAL | {"transitivity_closure": {"shape": "exponential", "initial": 0.3, "scale": 7}},
+    "transitivity": {
+        "inertia": {"shape": "exponential", "initial": 0.2, "scale": 7},
+        "transitivity_closure": {"shape": "exponential", "initial": 0.25, "scale": 7},
+    },
     "no memory": {},
 }
 
@@ -58,8 +62,14 @@ def call(*arguments):
         raise RuntimeError(result.output)
 
 
-def one_run(task):
-    name, seed = task
+def kept_run(task, keep):
+    path = keep / "{} {}.pickle".format(*task)
+    if not path.exists():
+        pd.to_pickle(one_run(*task), path)
+    return pd.read_pickle(path)
+
+
+def one_run(name, seed):
     truth, rows = TRUTHS[name], []
     scored = ["transitivity_closure"] if name == "transitivity" else ["inertia", "reciprocity"]
     with tempfile.TemporaryDirectory() as temporary:
@@ -176,10 +186,12 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--runs", type=int, default=20)
     parser.add_argument("--docs", type=Path, default=Path(__file__).parents[2] / "docs")
+    parser.add_argument("--keep", type=Path, help="a folder for finished runs, from which a stopped study resumes")
     options = parser.parse_args()
     tasks, rows = list(product(TRUTHS, range(1, options.runs + 1))), []
-    with ProcessPoolExecutor(usable_cores()) as pool:
-        for done, found in enumerate(pool.map(one_run, tasks), 1):
+    with tempfile.TemporaryDirectory() as temporary, ProcessPoolExecutor(usable_cores()) as pool:
+        (keep := options.keep or Path(temporary)).mkdir(exist_ok=True)
+        for done, found in enumerate(pool.map(partial(kept_run, keep=keep), tasks), 1):
             rows += found
             print(f"{done} of {len(tasks)} runs", flush=True)
     results, page = pd.DataFrame(rows), options.docs / "validation.md"
