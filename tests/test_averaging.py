@@ -84,6 +84,15 @@ def test_a_curve_that_never_halves_or_has_no_effect_gives_no_number():
     assert absent["half_life"] == findings.Finding("half_life", note=findings.NO_EFFECT)
 
 
+def test_a_model_that_ends_before_max_lag_halves_at_its_end():
+    draws, band = drawn(([3], {"x": [1.0]})), findings.Band(np.array([30.0]), np.zeros(1), np.zeros(1))
+    assert findings.findings(draws, "x", band, 0.95)[1].estimate == 3
+
+
+def test_a_noisy_start_is_not_called_no_effect():
+    assert found([0.01, 0.9, 0.9], sd=0.1)["half_life"].note == findings.UNCLEAR_START
+
+
 def test_remembered_longer_is_about_shape_not_size():
     draws = drawn(([1, 3, 10], {"slow": [0.2, 0.08, 0], "fast": [2.0, 0.2, 0], "twin": [1.0, 0.1, 0]}))
     assert findings.probability_longer(draws, "slow", "fast", 10) == 1

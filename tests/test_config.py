@@ -34,6 +34,7 @@ BOMB = "a0: &a0 [x, x, x, x, x, x, x, x, x]\n" + "".join(
         (BASE + "bma: {level: .nan}\n", ["bma.level"]),
         (BASE + "bma: {weights: [bic, bic]}\n", ["twice"]),
         (BASE + "waic: {from: 5000}\n", ["waic.from", "0 event times"]),
+        (BASE + "check: {model: 5000}\n", ["line 5", "models 0 to 1502"]),
         (BASE + "waic: {from: end}\n", ["last_window, start or"]),
         (BASE.replace("30d", "5000d"), ["intervals.max_lag", "whole history"]),
         (BASE.replace("30d", "3 months"), ["line 4", "duration"]),

@@ -62,7 +62,7 @@ def test_a_covariate_far_from_zero_changes_only_the_intercept(project):
 
 def test_failed_models_get_no_weight_and_the_survivors_are_named_as_such(project):
     cycle(project, model={"statistics": ["inertia"]}, intervals={"bounds": [[2, 30], [15, 30], [3, 30]]})
-    assert "only the 1 survivors of 3 models" in project.run("bma").stderr
+    assert "only 1 survivor of 3 models" in project.run("bma").stderr
     assert project.table("weights").weight.tolist() == [0, 1, 0] * 3
     assert set(project.table("coefficients").model) == {1}
     assert "could not be fitted" in project.refused("plot", "--model", "0")

@@ -233,7 +233,7 @@ def test_the_fit_checks_pass_on_a_well_specified_model(small, options):
     assert min(p for p in result["p_values"].values() if p is not None) > 0.01
     assert result["mean_rank"][result["model"]] > result["mean_rank"]["full history"] + 0.01
     assert result["mean_rank"]["no memory"] == pytest.approx(0.5, abs=0.005)
-    assert small.table("checks/by_dyad").observed.sum() == 2999
+    assert small.table("checks/by_dyad").observed.sum() == 4999
 
 
 @pytest.mark.parametrize("check", ["waiting times", "events over time", "events by dyad"])

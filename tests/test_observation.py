@@ -78,6 +78,52 @@ def test_time_of_day_follows_the_local_clock_across_a_clock_change(project):
     assert tensor["weekday:weekend"].tolist() == (local.day_of_week >= 5).tolist()
 
 
+HOURLY = pd.date_range("2014-03-28", "2014-04-03", freq="h")
+
+
+def hourly(pattern="%Y-%m-%d %H:%M"):
+    stamps = HOURLY[HOURLY != "2014-03-30 02:00"]  # the hour that Europe skipped
+    return pd.DataFrame({"time": stamps.strftime(pattern), "sender": "a", "receiver": "b"})
+
+
+@pytest.mark.parametrize(
+    ("pattern", "events", "kept"),
+    [
+        ("%Y%m%d%H%M%S", {"end": "20140329120000"}, 37),
+        ("%Y%m%d%H%M%S", {"end": "20140329000000"}, 25),
+        ("%d.%m.%Y %H.%M", {"end": "29.03.2014 12.00"}, 37),
+        ("%d.%m.%Y %H.%M", {"end": "29.03.2014"}, 48),
+        ("%Y-%m-%d %H:%M", {"end": "2014-03-30", "timezone": "Europe/Paris"}, 71),
+        ("%Y-%m-%d %H:%M", {"end": "2014-03-29", "resolution": "1d", "ties": "jitter"}, 48),
+    ],
+)
+def test_an_end_keeps_exactly_what_is_recorded_up_to_it(project, pattern, events, kept):
+    assert len(observed(project, hourly(pattern), **events)) == kept
+
+
+def test_a_resolution_of_a_day_follows_the_local_calendar(project):
+    events = observed(project, hourly(), resolution="1d", ties="jitter", timezone="Europe/Paris")
+    assert np.bincount(events.time.astype(int)).tolist() == [24, 24, 23, 24, 24, 24, 1]
+
+
+def test_jitter_has_no_say_in_the_gaps(project):
+    daily = pd.DataFrame({"date": pd.date_range("2014-01-01", periods=30), "sender": "a", "receiver": "b"})
+    assert observed(project, daily, risk_set={"gaps_longer_than": "1d"}).modelled.sum() == 29
+    assert observed(project, daily, risk_set={"gaps": [["2014-01-10", "2014-01-13"]]}).modelled.sum() == 27
+
+
+def test_a_date_of_leaving_includes_its_day(project):
+    project.write("actors.csv", "name,out\na,2014-04-02\nb,9999-12-31\n")
+    assert len(observed(project, hourly()[:-1], risk_set={"actors": {"path": "actors.csv", "leave": "out"}})) == 143
+
+
+def test_a_mistyped_year_draws_a_warning(project):
+    observed(project, hourly())
+    assert project.json("stats")["stats"]["warnings"] == []
+    observed(project, hourly().replace("2014-03-28 05:00", "2004-03-28 05:00"))
+    assert "Nothing happens from 2004-03-28 05:00:00 (line 7)" in project.run("stats").stderr
+
+
 def covariate(**options):
     return {"model": INERTIA | {"covariates": [{"path": "table.csv", "effect": "sender", "column": "x"} | options]}}
 

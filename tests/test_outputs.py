@@ -120,6 +120,12 @@ def test_the_full_history_model_runs_through_the_chain(small):
     assert small.table("coefficients").lag_to.max() == np.inf
 
 
+def test_bounds_past_the_history_neither_stretch_the_curves_nor_hide_steps_in_silence(small):
+    result = small.json("bma", "--set", "intervals={bounds: [[1, 5, 99999]]}")
+    assert small.table("curves").lag.max() == pytest.approx(result["stats"]["span"])
+    assert "bma.spacing: log" in result["bma"]["warnings"][0]
+
+
 def test_errors_reach_json_too(small):
     assert '"error": "--set: seed' in small.run("stats", "--json", "--set", "seed=x", code=2).stdout
 

@@ -17,7 +17,7 @@ FILES = ("fits", "coefficients", "pointwise")
 
 def slow_analysis(project):
     """Long enough to be caught between two saves."""
-    return small_analysis(project, model={}, intervals={"max_lag": "90d", "per_shape": 90})
+    return small_analysis(project, model={}, intervals={"max_lag": "90d", "per_shape": 70})
 
 
 @pytest.fixture(scope="module")

@@ -221,6 +221,8 @@ def test_typed_files_keep_their_times_and_numbered_actors(read):
         (CLEAN, {"sender": "receiver"}, ["both the column"]),
         (CLEAN, {"weight": "sender"}, ["both the column"]),
         ("date,time,from,to\n2014-01-01,10:00,a,b\n", {}, ["events.time", "date"]),
+        ("event_date,actor1,actor2,source\n2014-01-01,a,b,news\n", {}, ["events.sender", "actor1", "source"]),
+        ("day,time,from,to\n1,9.5,a,b\n", {}, ["events.time", "day"]),
         ("1 2 3\n2 3 4\n", {}, ["no header", "events.time"]),
         (CLEAN.encode() + "5,Zoë,Al\n".encode("cp1252"), {}, ["line 6", "events.encoding"]),
         (workbook(FRAME, FRAME), {}, ["s0, s1", "events.sheet"]),

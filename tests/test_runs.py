@@ -182,5 +182,12 @@ def test_a_stored_format_1_folder_opens_whole(tmp_path):
     invoke("compare", project.output, DATA / "format_1" / "results", "--tolerance", "1e-4")
 
 
+def test_an_input_is_never_overwritten_by_a_result(project):
+    project.write("events.parquet", content := pd.read_csv(DATA / "lattice_events.csv").to_parquet())
+    project.configure(events={"path": "events.parquet"}, intervals={"max_lag": 30}, output=".")
+    assert "where remdecay writes" in project.refused("stats")
+    assert (project.folder / "events.parquet").read_bytes() == content
+
+
 def test_an_output_that_is_a_file_is_left_alone(project):
     assert "is a file" in small_analysis(project, output="events.csv").refused("stats")

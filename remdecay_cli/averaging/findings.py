@@ -9,6 +9,7 @@ from remdecay_cli.averaging.curves import describe
 from remdecay_cli.averaging.draws import Draws
 
 NO_EFFECT = "no clear effect"
+UNCLEAR_START = "initial effect unclear"
 NEVER_HALVES = "does not halve within max_lag"
 NEVER_FADES = "still clear at max_lag"
 
@@ -34,18 +35,24 @@ def findings(draws: Draws, term: str, band: Band, level: float) -> list[Finding]
     widths = np.diff(np.minimum(draws.bounds, reach), prepend=0, axis=1)
     initial = _described("initial_effect", effects[:, 0], level)
     area = _described("area", (effects * widths).sum(axis=1), level)
-    if not has_effect(draws, term, level):
-        return [initial, Finding("half_life", note=NO_EFFECT), area, Finding("fades_at", note=NO_EFFECT)]
-    tail = (1 - level) / 2
-    lower, median, upper = np.quantile(
-        _halving(draws, term, reach)[0], [tail, 0.5, 1 - tail], method="inverted_cdf"
-    ).tolist()
-    half_life = Finding("half_life", median, lower, upper if upper < np.inf else None)
+    if has_effect(draws, term, level):
+        return [initial, _half_life(draws, term, reach, level), area, _fading(band)]
+    # A narrow first step can be too noisy to halve from, although the curve as a whole is clear.
+    note = UNCLEAR_START if (area.lower or 0) * (area.upper or 0) > 0 else NO_EFFECT
+    return [initial, Finding("half_life", note=note), area, Finding("fades_at", note=note)]
+
+
+def _half_life(draws: Draws, term: str, reach: float, level: float) -> Finding:
+    shares = [(1 - level) / 2, 0.5, (1 + level) / 2]
+    lower, median, upper = np.quantile(_halving(draws, term, reach)[0], shares, method="inverted_cdf").tolist()
     if median == np.inf:
-        half_life = Finding("half_life", note=NEVER_HALVES)
-    unclear = np.flatnonzero((band.lower <= 0) & (band.upper >= 0))
-    fades = Finding("fades_at", float(band.lags[unclear[0]])) if len(unclear) else Finding("fades_at", note=NEVER_FADES)
-    return [initial, half_life, area, fades]
+        return Finding("half_life", note=NEVER_HALVES)
+    return Finding("half_life", median, lower, upper if upper < np.inf else None)
+
+
+def _fading(band: Band) -> Finding:
+    unclear = band.lags[(band.lower <= 0) & (band.upper >= 0)]
+    return Finding("fades_at", float(unclear[0])) if len(unclear) else Finding("fades_at", note=NEVER_FADES)
 
 
 def has_effect(draws: Draws, term: str, level: float) -> bool:
@@ -72,5 +79,5 @@ def _halving(draws: Draws, term: str, reach: float) -> tuple[Floats, Floats]:
     share, rows = draws.memory[term] / draws.memory[term][:, :1], np.arange(len(draws.model))
     step = (share <= 0.5).argmax(axis=1)
     lag = draws.bounds[rows, step - 1]
-    halves = (step < draws.steps) & (lag < reach * (1 - 1e-12))
+    halves = lag < reach * (1 - 1e-12)
     return np.where(halves, lag, np.inf), share[rows, np.where(halves, step, draws.steps - 1)]

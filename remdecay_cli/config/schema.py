@@ -156,6 +156,11 @@ class Intervals(Section):
         return sum(per_steps if steps > 1 else 1 for steps in self.steps)
 
     @property
+    def endless(self) -> bool:
+        """Whether some model never forgets."""
+        return any(units.split_duration(text)[0] == float("inf") for text in self.horizons)
+
+    @property
     def horizons(self) -> list[str]:
         """The models' last bounds, as written."""
         return sorted({bounds[-1] for bounds in self.bounds}) if self.bounds else [self.max_lag or ""]
@@ -234,6 +239,11 @@ class Config(Section):
     @model_validator(mode="after")
     def _consistent(self) -> Self:
         events, model = self.events, self.model
+        for key, numbers in (("plot.models", self.plot.models), ("check.model", [self.check.model or 0])):
+            if (largest := max(numbers, default=0)) >= self.intervals.size:
+                raise ValueError(
+                    f"{key}: there is no model {largest}; the bag has the models 0 to {self.intervals.size - 1}"
+                )
         if events.type is None and (model.by_type or model.types):
             raise ValueError("model.by_type and model.types need events.type, which names the column of types")
         if events.time_format == "order" and model.likelihood != "ordinal":

@@ -136,6 +136,11 @@ def time_column(table: TextTable, wanted: Wanted, axis: TimeAxis, if_empty: floa
         return np.full(len(table.lines), if_empty)
     texts = table.column(table.find(wanted))
     times = np.where(np.isin(texts, NO_VALUE), if_empty, axis.place(texts, table))
+    if if_empty == np.inf and axis.origin is not None:
+        times[[text.startswith("9999-") for text in texts]] = np.inf  # how databases write "no end"
+        if not axis.dates_only:
+            ends = np.isfinite(times)
+            times[ends] = [axis.through(text, time) for text, time in zip(texts[ends], times[ends], strict=True)]
     if (unreadable := np.isnan(times)).any():
         raise InputError(
             f"{table.options.path}, {table.where(unreadable)}: '{texts[unreadable][0]}' is not a time. "

@@ -3,13 +3,13 @@
 from collections.abc import Sequence
 
 import numpy as np
-import pandas as pd
 
 from remdecay_cli import limits, units
 from remdecay_cli.arrays import Bools, Floats, Ints
 from remdecay_cli.errors import InputError, first_few
+from remdecay_cli.events.gaps import covered
 from remdecay_cli.events.history import Periods
-from remdecay_cli.events.observation import Observation, covered
+from remdecay_cli.events.observation import Observation
 from remdecay_cli.events.times import DAY, TimeAxis
 
 _WEEKDAYS = ("Monday", "Tuesday", "Wednesday", "Thursday", "Friday", "Saturday", "Sunday")
@@ -53,7 +53,7 @@ def make_periods(observation: Observation, hours: Sequence[float], weekday: str)
 
 
 def local_hours(axis: TimeAxis, time: Floats) -> Floats:
-    return _local(axis, axis.to_utc(time)) % DAY / _HOUR
+    return axis.wall_clock(time) % DAY / _HOUR
 
 
 def _hour(hour: float) -> str:
@@ -70,11 +70,6 @@ def _require_clock(axis: TimeAxis, by_hour: bool) -> None:
         raise InputError(f"{key} needs the local clock, which these times do not give. Set events.timezone.")
 
 
-def _local(axis: TimeAxis, utc: Floats) -> Floats:
-    stamps = pd.DatetimeIndex(utc.astype("int64").astype("datetime64[us]"), tz="UTC").tz_convert(axis.zone)
-    return stamps.tz_localize(None).to_numpy().astype("datetime64[us]").astype("int64").astype(np.float64)
-
-
 def _clock_changes(axis: TimeAxis, start: float, end: float, hours: Sequence[float]) -> tuple[Floats, Floats]:
     """The times at which the day or its part may change, and the local clock at each."""
     first, last = axis.to_utc(np.array([start, end])) // DAY + [-2, 2]
@@ -86,10 +81,10 @@ def _clock_changes(axis: TimeAxis, start: float, end: float, hours: Sequence[flo
         "Check events.unit, or use fewer parts.",
     )
     midnights = np.arange(first, last + 1) * DAY
-    offsets = _local(axis, midnights) - midnights
+    offsets = axis.wall_clock(axis.from_utc(midnights)) - midnights
     wall = (midnights[:, None] + marks).ravel()
     # A wall time may belong to the offset before or after a clock change, and the change itself moves the clock.
     candidates = [wall - offset for offset in np.unique(offsets)]
     quarter_hours = (midnights[:-1][np.diff(offsets) != 0, None] + np.arange(97) * _HOUR / 4).ravel()
     utc = np.unique(np.concatenate([*candidates, quarter_hours]))
-    return axis.from_utc(utc), _local(axis, utc)
+    return axis.from_utc(utc), axis.wall_clock(axis.from_utc(utc))

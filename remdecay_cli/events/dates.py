@@ -63,6 +63,11 @@ def read_dates(texts: Sequence[str], reading: str) -> Clock:
     return Clock(local, np.array([offset for _, _, offset in parts]), reading)
 
 
+def has_clock(text: str) -> bool:
+    compact = _COMPACT.fullmatch(text.strip())
+    return bool(compact[4]) if compact else ":" in text or _take_apart(text.strip())[0] != text.strip()
+
+
 def _choose(dates: list[str], days: dict[str, Floats]) -> str:
     read = {name: int(np.isfinite(values).sum()) for name, values in days.items()}
     best = [name for name in days if read[name] == max(read.values())]

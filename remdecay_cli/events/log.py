@@ -62,7 +62,10 @@ class _Screen:
             escape = f", or set events.{key}: drop to leave them out" if policy == "error" else ""
             raise InputError(f"{path}: {found}. {remedy}{escape}.")
         if policy == "keep":
-            self.warnings.append(f"{path.name}: kept {found}. Set events.{key}: drop if they are not real events.")
+            self.warnings.append(
+                f"{path.name}: kept {found}. That is usual with coarse times; set events.{key}: drop only if they "
+                "were logged twice."
+            )
             return
         self.kept &= ~rows
         self.left_out[key] = int(rows.sum())

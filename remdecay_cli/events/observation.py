@@ -6,15 +6,15 @@ import numpy as np
 import pandas as pd
 
 from remdecay_cli import limits, units
-from remdecay_cli.arrays import Bools, Floats, Ints
-from remdecay_cli.errors import InputError, counted, first_few, suggestion
+from remdecay_cli.arrays import Bools, Floats
+from remdecay_cli.errors import InputError, suggestion
 from remdecay_cli.events import ties
 from remdecay_cli.events.actors import Presence, number_actors
+from remdecay_cli.events.gaps import find_gaps
 from remdecay_cli.events.history import EventHistory, RiskSet, time_tolerance
 from remdecay_cli.events.log import Log
 from remdecay_cli.events.options import EventOptions, RiskOptions
 from remdecay_cli.events.tables import clean
-from remdecay_cli.events.times import TimeAxis
 
 
 @dataclass(frozen=True)
@@ -39,16 +39,24 @@ class Observation:
 
 
 def observe(log: Log, design: Design) -> Observation:
-    options, axis = design.events, log.axis
+    options = design.events
     log = replace(log, time=ties.merge_instants(log.time))
-    rule = options.ties if options.ties != "auto" else "jitter" if axis.dates_only else "simultaneous"
+    rule = options.ties if options.ties != "auto" else "jitter" if log.axis.dates_only else "simultaneous"
     resolution = _resolution(log, options, rule)
     width = 0.0 if rule == "simultaneous" else resolution  # of the stretch that a recorded time stands for
+    log = _coarsened(log, width) if width else log
+    axis = log.axis
     start = None if options.start is None else axis.setting(options.start, "events.start")
-    end = None if options.end is None else _end_of(options.end, "events.end", axis, width)
+    end = None if options.end is None else axis.through(options.end, axis.setting(options.end, "events.end"))
     if end is not None:
-        slack = 4 * time_tolerance(log.time[0], log.time[-1])
-        log = log.without(log.time + width / 2 > end + slack, "after events.end")
+        log = log.without(log.time > end + 4 * time_tolerance(log.time[0], log.time[-1]), "after events.end")
+        if width:  # on to the end of the stretch in which it falls
+            end = float(log.time[-1] + width * (np.floor((end - log.time[-1]) / width + 1e-12) + 1))
+    if log.time[0] == log.time[-1] and rule != "simultaneous":
+        raise InputError(
+            f"{options.path}: all events have the same time, so only their order is known. "
+            "Set events.time_format: order and model.likelihood: ordinal."
+        )
     log, cast = number_actors(log, design.risk)
     tied = int(pd.Series(log.time).duplicated(keep=False).sum())
     time = log.time if rule == "simultaneous" else ties.separate(log.time, rule, resolution, design.seed)
@@ -73,13 +81,13 @@ def observe(log: Log, design: Design) -> Observation:
         float(time[-1]) if end is None else max(end, float(time[-1])),
         options.directed,
     )
-    gaps, unobserved, cautions = _gaps(history, log, design.risk)
+    gaps, unobserved, cautions = find_gaps(history, log, design.risk, width)
     modelled = (history.time > history.start + 4 * history.tolerance) & ~unobserved & _of_types(history, design)
     if not modelled.any():
         raise InputError(
-            f"{options.path}: no event is left to model between {axis.show(history.start)} and "
-            f"{axis.show(history.end)}. Events at the start of observation are history only. Check events.start, "
-            "events.end and risk_set."
+            f"{options.path}: no event is left to model. Observation starts at {axis.show(history.start)}, events "
+            f"up to then are history only, and the last one is at {axis.show(history.time[-1])}. "
+            "Check events.start, events.end and risk_set."
         )
     history = replace(history, modelled=modelled)
     risk = RiskSet(cast.sends, cast.receives, options.directed)
@@ -87,6 +95,17 @@ def observe(log: Log, design: Design) -> Observation:
         risk = replace(risk, listed=np.unique(risk.code(history.sender, history.receiver)))
     presence = cast.presence and cast.presence.covering(history, log, width)
     return Observation(history, risk, log, presence, gaps, rule, resolution, tied, [*log.warnings, *cautions])
+
+
+def _coarsened(log: Log, resolution: float) -> Log:
+    """Round the times down, if they were recorded more finely than the user trusts."""
+    gaps = np.diff(log.time)
+    if not ((gaps > 0) & (gaps < resolution * (1 - 1e-6))).any():
+        return log
+    if log.axis.origin is not None and resolution >= log.axis.day:
+        axis, time = log.axis.on_wall_clock(log.time)
+        log = replace(log, axis=axis, time=time).take(np.argsort(time, kind="stable"))
+    return replace(log, time=np.floor(log.time / resolution + 1e-9) * resolution)
 
 
 def _resolution(log: Log, options: EventOptions, rule: str) -> float:
@@ -100,15 +119,6 @@ def _resolution(log: Log, options: EventOptions, rule: str) -> float:
     return resolution
 
 
-def _end_of(text: str, key: str, axis: TimeAxis, width: float) -> float:
-    """An end includes all that is recorded under it: a date its whole day."""
-    time = axis.setting(text, key)
-    is_date = axis.origin is not None and ":" not in text and not axis.reading.startswith(("unix", "excel"))
-    if is_date or (axis.origin is not None and text.count("-") == 2 and ":" not in text):
-        return time + axis.day - (0.0 if width else 16 * time_tolerance(time + axis.day))
-    return time + width
-
-
 def _of_types(history: EventHistory, design: Design) -> Bools:
     if design.modelled_types is None:
         return np.ones(len(history.time), dtype=bool)
@@ -117,35 +127,3 @@ def _of_types(history: EventHistory, design: Design) -> Bools:
         if name not in history.types:
             raise InputError(f"model.types: no event has the type '{name}'. {suggestion(name, history.types)}")
     return np.isin(history.type, [history.types.index(name) for name in wanted])
-
-
-def _gaps(history: EventHistory, log: Log, options: RiskOptions) -> tuple[Floats, Bools, list[str]]:
-    """The gaps, the events that cannot be modelled because of them, and a warning about those."""
-    time, slack, cautions = history.time, 2 * history.tolerance, []
-    stated = np.array([[log.axis.setting(text, "risk_set.gaps") for text in gap] for gap in options.gaps]).reshape(
-        -1, 2
-    )
-    for gap, (low, high) in zip(options.gaps, stated, strict=True):
-        if high <= low:
-            raise InputError(f"risk_set.gaps: [{gap[0]}, {gap[1]}] does not end after it starts. Write [from, to].")
-    inside = covered(stated + np.array([slack, -slack]), time)
-    if inside.any():
-        lines = first_few(np.sort(log.line[inside]).tolist())
-        cautions.append(
-            f"risk_set.gaps hold {counted(int(inside.sum()), 'event')} (lines {lines}), now remembered but not "
-            "modelled."
-        )
-    if options.gaps_longer_than is None:
-        return stated, inside, cautions
-    longest = units.duration_in(log.axis.unit, options.gaps_longer_than, "risk_set.gaps_longer_than")
-    before: Ints = np.flatnonzero(np.diff(time) > longest + slack)
-    # Like the very first event, the one that ends a silence starts the observation and is history only.
-    silences = np.column_stack([time[before], time[before + 1]])
-    return np.vstack([stated, silences]), inside | np.isin(time, silences[:, 1]), cautions
-
-
-def covered(stretches: Floats, time: Floats) -> Bools:
-    """Whether each time lies in any of the stretches [from, to), which may overlap."""
-    opened = np.searchsorted(np.sort(stretches[:, 0]), time, side="right")
-    closed = np.searchsorted(np.sort(stretches[:, 1]), time, side="right")
-    return opened > closed

@@ -175,11 +175,7 @@ def _matches(names: Sequence[str], wanted: Wanted) -> list[int]:
     if wanted.given is not None:
         exact = [index for index, name in enumerate(names) if clean(name) == clean(wanted.given)]
         return exact or [index for index, name in enumerate(names) if _plain(name) == _plain(wanted.given)]
-    plain = [_plain(name) for name in names]
-    usual = [name for name in _USUAL_NAMES.get(wanted.role, ()) if name in plain]
-    # A date beside a time may be two halves of one stamp, so neither wins.
-    chosen = usual[:1] if not {"time", "date"} <= set(usual) else ["time", "date"]
-    return [index for index, name in enumerate(plain) if name in chosen]
+    return [index for index, name in enumerate(names) if _plain(name) in _USUAL_NAMES.get(wanted.role, ())]
 
 
 def _is_comment(cells: list[str]) -> bool:

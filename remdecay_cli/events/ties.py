@@ -30,9 +30,6 @@ def merge_instants(time: Floats) -> Floats:
 
 def separate(time: Floats, rule: str, resolution: float, seed: int) -> Floats:
     """Place sorted events within their resolution, in their order: evenly (`spread`) or at random (`jitter`)."""
-    gaps = np.diff(time)
-    if ((gaps > 0) & (gaps < resolution * (1 - 1e-6))).any():  # recorded more finely than the user trusts
-        time = np.floor(time / resolution + 1e-9) * resolution
     _, first, group, size = np.unique(time, return_index=True, return_inverse=True, return_counts=True)
     if rule == "spread":
         share = (np.arange(len(time)) - first[group] + 0.5) / size[group]

@@ -71,6 +71,28 @@ class TimeAxis:
             raise InputError(f"{key}: '{text}' is not a time. Write it as {example}.")
         return time
 
+    def through(self, text: str, time: float) -> float:
+        """The last moment that a written time includes: a date runs to the end of its day."""
+        if self.origin is None or dates.has_clock(text) or self.wall_clock(np.array([time]))[0] % DAY:
+            return time
+        if self.reading in (*_UNIX_MICROSECONDS, "excel") and np.isfinite(
+            parse_numbers(np.array([text], dtype=object))[0]
+        ):
+            return time
+        tomorrow = dates.moment_at(float(self.to_utc(np.array(time)))).astimezone(self.zone) + timedelta(days=1)
+        return float(self.from_utc(np.array(tomorrow.timestamp() * 1e6 - 1000)))
+
+    def wall_clock(self, time: Floats) -> Floats:
+        """Microseconds since 1970 on the local clock."""
+        utc = pd.DatetimeIndex(self.to_utc(time).astype("int64").astype("datetime64[us]"), tz="UTC")
+        local = utc.tz_convert(self.zone).tz_localize(None)
+        return local.to_numpy().astype("datetime64[us]").astype("int64").astype(np.float64)
+
+    def on_wall_clock(self, time: Floats) -> tuple["TimeAxis", Floats]:
+        """An axis on which every local day is equally long, and the times on it."""
+        axis = replace(self, origin=float(self.wall_clock(np.zeros(1))[0]), zone=UTC)
+        return axis, axis.from_utc(self.wall_clock(time))
+
     def from_utc(self, microseconds: Floats) -> Floats:
         return (microseconds - (self.origin or 0.0)) / (units.SECONDS[self.unit] * 1e6)
 

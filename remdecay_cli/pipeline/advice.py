@@ -29,10 +29,12 @@ class Choice(NamedTuple):
     active: bool = True  # False for a suggestion, which is written as a comment
 
 
-def advise(observation: Observation) -> Iterator[Choice]:
+def advise(observation: Observation, given_lag: str | None) -> Iterator[Choice]:
     history, unit = observation.history, observation.log.axis.unit
     span = history.end - float(history.time[0])
     max_lag, written = _round_down(max(span / 6, min(span / 2, 10 * observation.resolution)), unit)
+    if given_lag:
+        max_lag = units.duration_in(unit, given_lag, "intervals.max_lag")
     statistics, traces = ["inertia"], float(len(history.time))
     two_mode = observation.risk.sends.sum() + observation.risk.receives.sum() == len(history.actors)
     if history.directed and not two_mode:

@@ -107,7 +107,7 @@ def _difference_rows(average: Average, lags: Floats) -> Iterator[tuple[Any, ...]
 
 
 def _comparison_rows(average: Average, _lags: Floats) -> Iterator[tuple[Any, ...]]:
-    return ((*pair, share, findings.NO_EFFECT if share is None else None) for pair, share in average.longer.items())
+    return ((*pair, share, findings.UNCLEAR_START if share is None else None) for pair, share in average.longer.items())
 
 
 # Each table's columns after `scheme`, and its rows for one scheme.

@@ -9,7 +9,7 @@ from remdecay_cli import units
 from remdecay_cli.arrays import Floats
 from remdecay_cli.averaging.curves import Description
 from remdecay_cli.averaging.draws import Draws
-from remdecay_cli.averaging.findings import NO_EFFECT, Finding
+from remdecay_cli.averaging.findings import NO_EFFECT, UNCLEAR_START, Finding
 from remdecay_cli.averaging.schemes import effective_models, preferred
 from remdecay_cli.errors import counted
 from remdecay_cli.intervals import Model
@@ -57,7 +57,7 @@ def summarise_averages(context: Context, averages: list[Average], bag: list[Mode
         shares: list[list[Cell]] = [
             [
                 *pair,
-                *(NO_EFFECT if average.longer[pair] is None else average.longer[pair] for average in averages),
+                *(UNCLEAR_START if average.longer[pair] is None else average.longer[pair] for average in averages),
             ]
             for pair in main.longer
         ]
@@ -78,7 +78,7 @@ def summarise_averages(context: Context, averages: list[Average], bag: list[Mode
         },
     }
     lines = {"effective models": ", ".join(f"{scheme} {count:.1f}" for scheme, count in effective.items())}
-    return Summary(lines, facts, tables, list(_cautions(context, main, bag)))
+    return Summary(lines, facts, tables, list(_cautions(context, main, bag, lags[0])))
 
 
 def _spoken(finding: Finding) -> str:
@@ -129,17 +129,22 @@ def _curves(averages: list[Average], lags: Floats, context: Context) -> Table:
     )
 
 
-def _cautions(context: Context, main: Average, bag: list[Model]) -> Iterator[str]:
+def _cautions(context: Context, main: Average, bag: list[Model], first_lag: float) -> Iterator[str]:
     fitted, settings = context.fact("fit", "fitted"), context.config.intervals
     if fitted < (1 - _MANY_FAILED) * len(bag):
         yield (
-            f"The average is over only the {fitted:,} survivors of {counted(len(bag), 'model')}. The others probably "
-            f"had the narrowest steps, so the curves may be too flat. {context.fact('fit', 'advice')}"
+            f"The average is over only {counted(fitted, 'survivor')} of {counted(len(bag), 'model')}. The others "
+            f"probably had the narrowest steps, so the curves may be too flat. {context.fact('fit', 'advice')}"
+        )
+    narrowest = context.fact("intervals", "narrowest")
+    if first_lag > narrowest * (1 + 1e-9):
+        yield (
+            f"The curves start at a lag of {units.spoken(first_lag, context.unit)}, and so skip first steps as narrow "
+            f"as {units.spoken(narrowest, context.unit)}. Set bma.spacing: log, or raise bma.grid."
         )
     if settings.bounds is not None:
         return
     clear = [term for term, own in main.findings.items() if own[1].note != NO_EFFECT]
-    narrowest = context.fact("intervals", "narrowest")
     first = np.array([model.bounds[0] for model in bag])
     at_edge = first < 1.5 * narrowest
     if clear and main.weights[at_edge].sum() > max(0.5, 2 * at_edge.mean()):

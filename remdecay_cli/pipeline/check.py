@@ -16,7 +16,7 @@ from remdecay_cli.fitting.pilot import Stepwise
 from remdecay_cli.pipeline import parquet, workers
 from remdecay_cli.pipeline.context import Context
 from remdecay_cli.pipeline.fit_files import load_fits
-from remdecay_cli.pipeline.intervals import load_bag, require_model
+from remdecay_cli.pipeline.intervals import load_bag
 from remdecay_cli.pipeline.parquet import NUMBER, TEXT
 from remdecay_cli.pipeline.plot import save_figure
 from remdecay_cli.pipeline.store import Staging
@@ -93,7 +93,6 @@ def _of_chosen(context: Context, study: Study) -> _Result:
             },
         )
     else:
-        require_model(bag, number, "--model")
         if number not in fitted:
             raise InputError(f"--model: model {number} could not be fitted; fits.parquet says why. Choose another.")
         name, weights = f"model {number}", {number: 1.0}

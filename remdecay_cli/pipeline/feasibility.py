@@ -7,7 +7,7 @@ import numpy as np
 from remdecay_cli import limits, units
 from remdecay_cli.averaging.schemes import SCHEMES
 from remdecay_cli.config.schema import Config, Intervals
-from remdecay_cli.errors import InputError, counted
+from remdecay_cli.errors import InputError, counted, suggestion
 from remdecay_cli.events.history import EventHistory
 
 
@@ -41,6 +41,12 @@ def require_lag_within(settings: Intervals, unit: str, span: float) -> None:
             f"intervals.max_lag is {units.spoken(longest, unit)}, but the whole history lasts only "
             f"{units.spoken(span, unit)}. Lower it to a third of that or less, or check events.unit."
         )
+
+
+def require_known_terms(config: Config, terms: list[str]) -> None:
+    for term in config.parametric.terms:
+        if term not in terms:
+            raise InputError(f"parametric.terms: '{term}' is not a term with memory. {suggestion(term, terms)}")
 
 
 def require_few_parameters(size: int) -> None:

@@ -50,6 +50,7 @@ class Work:
         config, study = context.config, load_study(context.store.root)
         first, points = feasibility.scoring(config, study.history, context.unit)
         feasibility.require_pointwise_room(config, points)
+        feasibility.require_known_terms(config, [term.name for term in study.terms if term.role == "memory"])
         self.bag = load_bag(context)
         self.waic = WaicSettings(first, config.waic.ahead, config.waic.method, config.waic.draws, config.seed)
         self.engine = Engine.prepare(study, config.model.likelihood, config.model.scaling)

@@ -99,7 +99,7 @@ def _choose(events: Path, settings: dict[str, Any]) -> tuple[list[Choice], list[
     cautions = [
         text for text in observation.warnings if "to confirm it" not in text and "Confirm or correct" not in text
     ]
-    return [*choices, *advise(observation)], cautions
+    return [*choices, *advise(observation, settings.get("intervals.max_lag"))], cautions
 
 
 def _reading(log: Log) -> Iterator[Choice]:

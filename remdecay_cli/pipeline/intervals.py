@@ -6,7 +6,7 @@ from collections import Counter
 import pyarrow as pa
 
 from remdecay_cli import units
-from remdecay_cli.errors import InputError, counted
+from remdecay_cli.errors import counted
 from remdecay_cli.intervals import Model, Recipe, draw_bag
 from remdecay_cli.pipeline import feasibility, parquet
 from remdecay_cli.pipeline.context import Context
@@ -35,6 +35,7 @@ def build(context: Context, out: Staging) -> Summary:
         bag = [Model("explicit", bounds) for bounds in feasibility.explicit_bounds(settings, unit)]
         if any(model.bounds[-2:] == (longest, math.inf) for model in bag):
             reach = 2 * longest  # so that the curves show the endless last step
+        reach = min(reach, span)  # no event is older
         if ignored := sorted(key for key in settings.model_fields_set - {"bounds"} if getattr(settings, key)):
             cautions.append(f"intervals.bounds takes the place of {', '.join(ignored)}, which had no effect.")
     rows = [(number, model.shape, len(model.bounds), model.bounds) for number, model in enumerate(bag)]
@@ -47,13 +48,12 @@ def build(context: Context, out: Staging) -> Summary:
         "steps": ", ".join(map(str, sorted({len(model.bounds) for model in bag}))),
         "lags": f"first steps from {units.spoken(narrowest, unit)}; curves up to {units.spoken(reach, unit)}",
     }
-    return Summary(lines, {"models": len(bag), "max_lag": reach, "narrowest": narrowest}, warnings=cautions)
+    return Summary(
+        lines,
+        {"models": len(bag), "max_lag": reach, "narrowest": narrowest, "endless": settings.endless},
+        warnings=cautions,
+    )
 
 
 def load_bag(context: Context) -> list[Model]:
     return [Model(row["shape"], tuple(row["bounds"])) for row in parquet.rows(context.path("intervals.parquet"))]
-
-
-def require_model(bag: list[Model], number: int, key: str) -> None:
-    if not 0 <= number < len(bag):
-        raise InputError(f"{key}: there is no model {number}. The bag has the models 0 to {len(bag) - 1}.")

@@ -5,12 +5,14 @@ from functools import partial
 
 import numpy as np
 
+from remdecay_cli import units
 from remdecay_cli.decay.parametric import GRID_TOLERANCE, ParametricFit, Task, fit_shapes
 from remdecay_cli.decay.shapes import effect
-from remdecay_cli.errors import InputError, suggestion
+from remdecay_cli.errors import InputError
 from remdecay_cli.fitting.estimation import Unfittable
 from remdecay_cli.pipeline import parquet, workers
 from remdecay_cli.pipeline.context import Context
+from remdecay_cli.pipeline.feasibility import require_known_terms
 from remdecay_cli.pipeline.parquet import FLAG, NUMBER, TEXT, WHOLE
 from remdecay_cli.pipeline.store import Staging
 from remdecay_cli.pipeline.study_files import load_study
@@ -57,7 +59,13 @@ def build(context: Context, out: Staging) -> Summary:
     if not fits:
         raise InputError("No continuous decay could be fitted, as the rates overflow. Set model.scaling: saturating.")
     _write(out, fits, task)
-    return _summary(context, fits, list(_cautions(tried)))
+    cautions = list(_cautions(tried))
+    if config.intervals.endless:
+        cautions.append(
+            f"The continuous shapes end at {units.spoken(reach, context.unit)}, although a model in intervals.bounds "
+            "never forgets. Add a finite bound at the age up to which they should reach."
+        )
+    return _summary(context, fits, cautions)
 
 
 def _candidates(context: Context) -> dict[str, dict[str, str]]:
@@ -65,9 +73,7 @@ def _candidates(context: Context) -> dict[str, dict[str, str]]:
         context.config.parametric,
         [name for name, _, _ in context.fact("stats", "memory_terms")],
     )
-    for term in settings.terms:
-        if term not in terms:
-            raise InputError(f"parametric.terms: '{term}' is not a term with memory. {suggestion(term, terms)}")
+    require_known_terms(context.config, terms)
     if len(settings.terms) == len(terms):
         shapes = set(settings.terms.values())
         return {shapes.pop() if len(shapes) == 1 else "mixed": {term: settings.terms[term] for term in terms}}

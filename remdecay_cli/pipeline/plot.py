@@ -12,7 +12,6 @@ from remdecay_cli.averaging.schemes import SCHEMES
 from remdecay_cli.errors import InputError
 from remdecay_cli.pipeline import parquet
 from remdecay_cli.pipeline.context import Context
-from remdecay_cli.pipeline.intervals import load_bag, require_model
 from remdecay_cli.pipeline.store import Staging
 from remdecay_cli.plots import style
 from remdecay_cli.plots.curves import Posterior, curves_figure, differences_figure
@@ -73,9 +72,7 @@ def _chosen_models(context: Context, bag: pd.DataFrame) -> pd.DataFrame:
     fitted, chosen = bag[bag["status"] == "ok"].sort_values("bic", kind="stable"), context.config.plot.models
     if not chosen:
         return fitted.head(3) if context.config.intervals.bounds else fitted.drop_duplicates("shape")
-    models = load_bag(context)
     for number in chosen:
-        require_model(models, number, "--model")
         if (status := bag["status"].iloc[number]) != "ok":
             raise InputError(f"--model: model {number} could not be fitted ({status}). Choose another.")
     return bag.iloc[list(chosen)]

@@ -50,7 +50,7 @@ def status(context: Context) -> Summary:
     rows: list[list[str | int | float | None]] = []
     for name, stage in STAGES.items():
         record = context.store.record(name)
-        if name == "tensor" or (name not in CHAIN and record is None):
+        if name == "tensor" or not (name in CHAIN or record or _configured(context, name)):
             continue
         if waiting := [need for need in stage.needs if need not in context.records]:
             rows.append([name, "stale" if record else "missing", f"waits for {waiting[0]}"])
@@ -68,6 +68,11 @@ def status(context: Context) -> Summary:
         facts={str(row[0]): row[1] for row in rows},
         tables={"stages": Table("Stages", ["stage", "state", "why"], rows)},
     )
+
+
+def _configured(context: Context, name: str) -> bool:
+    """A stage's section in the config asks for that stage."""
+    return name in context.config.model_fields_set
 
 
 def _locked(context: Context) -> AbstractContextManager[None]:
@@ -130,7 +135,7 @@ class _Run:
 
     def _use_if_fresh(self, name: str) -> None:
         context = self._context
-        if name == "parametric" and name in context.config.model_fields_set:  # a section in the config asks for it
+        if _configured(context, name):
             self.ensure(name)
         elif name not in context.records and (plan := _plan(context, name)).record:
             if plan.why is None:

@@ -12,6 +12,14 @@ from remdecay_cli.pipeline.store import checksum, fingerprint
 from remdecay_cli.statistics.catalogue import STATISTICS, Closure
 
 Settings = dict[str, Any]
+_OUR_FOLDERS = ("stats", "checks", "csv")
+_OUR_TABLES = [
+    f"{name}.parquet"
+    for name in (
+        *("events", "intervals", "fits", "coefficients", "pointwise", "weights", "curves", "draws", "summary"),
+        *("differences", "comparisons", "parametric", "parametric_fits", "parametric_curves"),
+    )
+]
 _OF_THE_FIT = ("model.likelihood", "model.scaling", "model.prior_sd")
 
 
@@ -63,11 +71,18 @@ def _stats(context: Context) -> Settings:
     tables |= {f"model.covariates.{number}": options for number, options in enumerate(config.model.covariates)}
     for key, options in tables.items():
         if options is not None:
+            _refuse_overlap(options.path, key, context.store.root)
             del settings[f"{key}.path"]
             settings[f"the content of {key}.path"] = _content(options.path, key)
     if any(isinstance(STATISTICS[name], Closure) for name in config.model.statistics):
         settings["the longest lag"] = config.intervals.horizons
     return {key: value for key, value in settings.items() if key not in _OF_THE_FIT}
+
+
+def _refuse_overlap(path: Path, key: str, root: Path) -> None:
+    folder, root = path.resolve().parent, root.resolve()
+    if folder in (root / name for name in _OUR_FOLDERS) or (folder == root and path.name in _OUR_TABLES):
+        raise InputError(f"{key}.path is {path}, where remdecay writes results. Move the file, or change `output`.")
 
 
 def _content(path: Path, key: str) -> str:

@@ -88,9 +88,10 @@ def _summary(config: Config, observation: Observation, study: Study, cautions: l
     history, log, axis = study.history, observation.log, observation.log.axis
     modelled, resolution = int(history.modelled.sum()), observation.resolution
     left_out = ", ".join(f"{count:,} {reason}" for reason, count in log.left_out.items())
-    first, last = config.events.start or axis.show(log.time[0]), config.events.end or axis.show(log.time[-1])
+    first = axis.show(log.time[0] if config.events.start is None else history.start)
+    last = axis.show(log.time[-1] if config.events.end is None else history.end - 1e-3 * resolution * axis.dates_only)
     lines = {
-        "file": f"{config.events.path.name}, {counted(log.rows, 'row')}",
+        "rows read": f"{log.rows:,}",
         "columns": ", ".join(f"{role} = {name}" for role, name in log.columns.items()),
         "rows left out": left_out or "none",
         "events": f"{len(history.time):,}, of which {modelled:,} are modelled and the rest only remembered",

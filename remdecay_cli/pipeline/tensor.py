@@ -6,9 +6,10 @@ import numpy as np
 import pyarrow as pa
 
 from remdecay_cli import limits
+from remdecay_cli.errors import InputError
 from remdecay_cli.pipeline import parquet
 from remdecay_cli.pipeline.context import Context
-from remdecay_cli.pipeline.intervals import load_bag, require_model
+from remdecay_cli.pipeline.intervals import load_bag
 from remdecay_cli.pipeline.store import Staging
 from remdecay_cli.pipeline.study_files import load_study
 from remdecay_cli.statistics.blocks import require_listable
@@ -21,7 +22,8 @@ _ROWS_AT_ONCE = 200_000
 
 def build(context: Context, out: Staging) -> Summary:
     number, bag, study = context.options.export_model or 0, load_bag(context), load_study(context.store.root)
-    require_model(bag, number, "--export")
+    if not 0 <= number < len(bag):
+        raise InputError(f"--export: there is no model {number}. The bag has the models 0 to {len(bag) - 1}.")
     bounds, risk = bag[number].bounds, study.risk
     engine = Engine.prepare(study, "paper", context.config.model.scaling)
     names = [term if step is None else f"{term}_{step}" for term, step in engine.all_columns(len(bounds))][1:]

@@ -23,6 +23,7 @@ GLOSSARY = {
     "sending_closure": "A and B contacted the same third actor, and the rate at which A contacts B",
     "receiving_closure": "the same third actor contacted A and B, and the rate at which A contacts B",
 }
+_UNCLEAR_START = "There is an effect over the lags as a whole, but its start is too uncertain to give a half-life."
 _LIKELIHOODS = {
     "exact": "integrating the stepwise rate exactly over time",
     "paper": "applying the statistics at each event to the whole wait before it",
@@ -48,25 +49,30 @@ def headlines(stages: Mapping[str, Summary], config: Mapping[str, Any]) -> dict[
     for term, found in facts["findings"][facts["preferred_scheme"]].items():
         initial, half = found["initial_effect"], found["half_life"]
         if initial["lower"] <= 0 <= initial["upper"]:
-            sentences[term] = "No clear effect at the shortest lags."
+            sentences[term] = "No clear effect." if half["note"] == "no clear effect" else _UNCLEAR_START
             continue
         factor, low, high = (show(math.exp(min(initial[key], 50))) for key in ("estimate", "lower", "upper"))
-        sentence = (
-            f"A single fresh {'two-path' if '_closure' in term else 'event'} multiplies the rate by {factor} ({level} "
-            f"{low} to {high}). "
-        )
-        if half["estimate"] is None:
-            sentences[term] = sentence + "The effect does not halve within the lags studied."
-            continue
-        upper = "beyond the lags studied" if half["upper"] is None else units.spoken(half["upper"], unit)
-        halves = f"The effect has halved after {units.spoken(half['estimate'], unit)}"
-        sentences[term] = f"{sentence}{halves} ({level} {units.spoken(half['lower'], unit)} to {upper})."
+        cause = ("two-path" if "_closure" in term else "event") + " of weight 1" * bool(config["events"]["weight"])
+        effect = f"A single fresh {cause} multiplies the rate by {factor} ({level} {low} to {high})."
+        sentences[term] = f"{effect} {_halving(half, level, unit)}"
     return sentences
+
+
+def _halving(half: Mapping[str, Any], level: str, unit: str) -> str:
+    if half["estimate"] is None:
+        return "The effect does not halve within the lags studied."
+    upper = "beyond the lags studied" if half["upper"] is None else units.spoken(half["upper"], unit)
+    spread = f"{level} {units.spoken(half['lower'], unit)} to {upper}"
+    if half["lower"] == half["upper"]:
+        spread = "a bound between two steps; these models cannot say how much sooner or later"
+    return f"The effect has halved after {units.spoken(half['estimate'], unit)} ({spread})."
 
 
 def methods(stages: Mapping[str, Summary], config: Mapping[str, Any], version: str) -> str:
     data, fit, bag = (stages[name].facts for name in ("stats", "fit", "intervals"))
     model, bma = config["model"], config["bma"]
+    steps = stages["intervals"].lines["steps"]
+    lags = "the whole history" if bag["endless"] else f"lags up to {units.spoken(bag['max_lag'], data['unit'])}"
     sentences = [
         f"We estimated memory decay with remdecay {version}, following Arena, Mulder and Leenders.",
         f"The data hold {data['events']:,} {'' if config['events']['directed'] else 'undirected '}events among "
@@ -75,8 +81,7 @@ def methods(stages: Mapping[str, Summary], config: Mapping[str, Any], version: s
         f"{data['dyads']:,} dyads at risk.",
         *_design(data, config),
         f"We fitted {counted(fit['models'], 'stepwise relational event model')} of {_listed(model['statistics'])}, "
-        f"with {stages['intervals'].lines['steps']} steps over lags up to "
-        f"{units.spoken(bag['max_lag'], data['unit'])}, by "
+        f"with {steps} {'step' if steps == '1' else 'steps'} over {lags}, by "
         f"maximum {'penalised ' if model['prior_sd'] else ''}likelihood, {_LIKELIHOODS[model['likelihood']]}.",
         *_terms(model),
         *([f"Of these, {fit['failed']:,} could not be fitted and got no weight."] if fit["failed"] else []),
