@@ -257,7 +257,7 @@ def test_random_combinations(project, monkeypatch, seed):
     features = [name for name in FEATURES if rng.random() < 0.4 and (name, likelihood) != ("calendar", "ordinal")]
     if seed % 2:  # many small blocks, swept again for every pass
         monkeypatch.setattr(blocks, "BLOCK_DYADS", 4)
-        monkeypatch.setattr(spells, "KEPT_BYTES", 20_000)
+        monkeypatch.setattr(spells, "KEPT_BYTES", 20_000 if seed % 4 == 1 else 200_000)
     case = Case(project, features, seed)
     dense = case.check(likelihood, monkeypatch)
     if likelihood == "paper" and not case.has & {"two_mode"}:

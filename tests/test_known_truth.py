@@ -161,14 +161,14 @@ def test_parametric_maximises_the_continuous_likelihood(project):
 
 
 def test_parametric_ranks_the_shapes_and_flags_what_is_not_identified(project):
-    small_analysis(project, model={"statistics": ["inertia", "reciprocity", "indegree_sender"]})
+    small_analysis(project, model={"statistics": ["inertia", "reciprocity", "cyclic_closure"]})
     result = project.json("parametric")["parametric"]
     assert all(result["bic"]["exponential"] < result["bic"][richer] for richer in ("weibull", "two_step", "power_law"))
     assert sum("stepwise" in row["shape"] for row in result["tables"]["ranking"]) == 1
     found = project.table("parametric").query("shape == 'exponential' and parameter == 'half_life'").set_index("term")
     assert found.lower["inertia"] < 4 * np.log(2) < found.upper["inertia"]
-    assert not found.identified["indegree_sender"]
-    assert np.isnan(found.std_error["indegree_sender"])
+    assert not found.identified["cyclic_closure"]
+    assert np.isnan(found.std_error["cyclic_closure"])
     project.run("parametric", "--set", "parametric={shapes: [linear], terms: {inertia: weibull}}")
     assert (
         dict(project.table("parametric")[["term", "shape"]].to_numpy()).items()

@@ -37,6 +37,7 @@ def estimate(likelihood: Likelihood, prior_sd: float | None = None, start: Float
     identity = np.eye(likelihood.spells.size)
 
     def objective(coefficients: Floats, exact: bool) -> Evaluation:
+        exact |= likelihood.spells.streamed  # beside a fresh sweep, the information costs little
         loglik, score, information, expected = likelihood.evaluate(coefficients, identity if exact else None)
         pull = precision * coefficients
         curvature = None if information is None else information + np.diag(precision)

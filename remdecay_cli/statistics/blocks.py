@@ -5,6 +5,7 @@ dyad of the block, or an actor in the role of sender or receiver, which fans out
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -47,7 +48,7 @@ class Block:
     events: Ints  # the modelled events of these dyads, by number
     event_dyad: Ints
 
-    @property
+    @cached_property
     def load(self) -> int:
         if not len(self.fan_dyad):
             return len(self.onsets.group)
@@ -62,9 +63,8 @@ def make_blocks(study: Study) -> list[Block]:
     event_dyad = _positions(codes, event_codes)
     blocks = []
     for low, high in _split(study, codes, targets):
-        terms = [
-            _within(term, target, low, high, len(codes)) for term, target in zip(study.terms, targets, strict=True)
-        ]
+        local = _local_targets(study, codes, low, high)
+        terms = [_within(term, local[target]) for term, target in zip(study.terms, targets, strict=True)]
         groups, onsets = _group(terms, history.tolerance)
         log_size = np.zeros(high - low)
         if codes[low] == POOL:
@@ -118,17 +118,26 @@ def _split(study: Study, codes: Ints, targets: list[Ints]) -> list[tuple[int, in
     for target in targets:
         traces += np.bincount(target, minlength=len(traces))
     sender, receiver = study.risk.pair(codes)
-    # An actor's trace crosses every bound on its own, so it costs more than a two-path does.
     fanned = traces[len(codes) + sender] + traces[len(codes) + actors + receiver]
-    load = np.maximum((traces[: len(codes)] + 2 * fanned) / BLOCK_TRACES, 1 / BLOCK_DYADS)
+    load = np.maximum((traces[: len(codes)] + fanned) / BLOCK_TRACES, 1 / BLOCK_DYADS)
     starts = np.flatnonzero(np.diff(np.floor(np.cumsum(load) - load), prepend=-1)).tolist()
     return list(zip(starts, [*starts[1:], len(codes)], strict=True))
 
 
-def _within(term: Term, target: Ints, low: int, high: int, dyads: int) -> tuple[Term, Ints]:
-    kept = np.flatnonzero((target >= low) & ((target < high) | (target >= dyads)))
-    target = target[kept].astype(np.int64)
-    return Term(term.name, term.role, term.traces.take(kept)), target - np.where(target < high, low, dyads - high + low)
+def _local_targets(study: Study, codes: Ints, low: int, high: int) -> Ints:
+    """Each target's number within a block, or -1 if it has no dyad there."""
+    actors, size = len(study.history.actors), high - low
+    local = np.full(len(codes) + 2 * actors, -1, np.int32)
+    local[low:high] = np.arange(size)
+    sender, receiver = study.risk.pair(codes[low:high])
+    roles = np.concatenate([sender, actors + receiver])[np.tile(codes[low:high] != POOL, 2)]
+    local[len(codes) + roles] = size + roles
+    return local
+
+
+def _within(term: Term, target: Ints) -> tuple[Term, Ints]:
+    kept = np.flatnonzero(target >= 0)
+    return Term(term.name, term.role, term.traces.take(kept)), target[kept].astype(np.int64)
 
 
 def _group(terms: list[tuple[Term, Ints]], tolerance: float) -> tuple[Groups, Onsets]:

@@ -16,6 +16,7 @@ from remdecay_cli.statistics.timeline import Timeline, make_timeline
 
 # Spells beyond this many bytes are not kept, but swept again for each pass.
 KEPT_BYTES = 500_000_000
+_LEAST_BYTES_PER_TRACE = 15
 
 Stream = TypeVar("Stream", Changes, Runs)
 
@@ -83,7 +84,9 @@ class Spells:
         self.width = self.size + 1
         self._changes: dict[int, Changes] = {}
         self._runs: dict[int, Runs] = {}
-        self._room = KEPT_BYTES
+        # Where only a sliver of the spells could be kept, keeping any is not worth its memory.
+        self.streamed = engine.load * _LEAST_BYTES_PER_TRACE > KEPT_BYTES
+        self._room = 0 if self.streamed else KEPT_BYTES
         starts, column = [], 0
         self._siblings = np.zeros((self.width, 2), np.int64)
         following = np.full(self.width, self.width)

@@ -165,7 +165,7 @@ def paper(_):
     fresh = numba.njit(passes.totals_kernel(12).py_func)
     fresh.compile(signature)
     packed = sum("fmadd" in line and "pd" in line for line in fresh.inspect_asm(signature).splitlines())
-    report("packed multiply-adds in the WAIC kernel", packed)
+    report("vector multiply-adds in the WAIC kernel", packed)
 
 
 def scaling(_):
@@ -185,8 +185,8 @@ def emails(options):
         "82,876 emails, 167 actors, three statistics",
         "{:.2f} s per model ({})".format(*per_model("emails", 7)) + f"; `fit` of 21: {cost}",
     )
-    cost = fit_cost(analysis("degrees", events, THREE + DEGREES, bounds=[[0.05, 0.5, 2, 7]]))
-    report("the same with four degree statistics", f"`fit` of one model: {cost}")
+    cost = fit_cost(analysis("degrees", events, THREE + DEGREES, bounds=[[0.05, 0.5, 2, 7], [1, 3, 7]]))
+    report("the same with four degree statistics", f"`fit` of two models, side by side: {cost}")
 
 
 def million(_):
