@@ -277,11 +277,10 @@ def test_the_export_gives_the_same_fit_in_statsmodels(small):
     small.run("fit", "--set", "model.likelihood=paper")
     small.run("stats", "--export", "3")
     tensor, ours = small.table("stats/model_3"), small.table("coefficients").query("model == 3")
-    theirs = sm.GLM(
-        tensor.events, sm.add_constant(tensor.iloc[:, 3:-2]), sm.families.Poisson(), exposure=tensor.wait
-    ).fit(tol=1e-12)
-    np.testing.assert_allclose(ours.estimate, theirs.params, atol=1e-6)
-    np.testing.assert_allclose(ours.std_error, theirs.bse, atol=1e-5)
+    events, wait, rows = tensor.events.to_numpy(), tensor.wait.to_numpy(), tensor.iloc[:, 3:-2].to_numpy()
+    theirs = sm.GLM(events, sm.add_constant(rows), sm.families.Poisson(), exposure=wait).fit(tol=1e-12)
+    np.testing.assert_allclose(ours.estimate.to_numpy(), theirs.params, atol=1e-6)
+    np.testing.assert_allclose(ours.std_error.to_numpy(), theirs.bse, atol=1e-5)
 
 
 @pytest.mark.parametrize("likelihood", ["exact", "ordinal"])
