@@ -13,8 +13,8 @@ from remdecay_cli.cli import app
 from remdecay_cli.config.loading import keys
 from remdecay_cli.config.schema import Config
 from remdecay_cli.config.simulation import Simulation
-from remdecay_cli.events.options import TableOptions
 from remdecay_cli.statistics.catalogue import STATISTICS
+from remdecay_cli.tables.options import TableOptions
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 

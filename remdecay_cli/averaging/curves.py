@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from remdecay_cli.arrays import Floats
 from remdecay_cli.averaging.draws import Draws
+from remdecay_cli.basics.arrays import Floats
 
 _BINS = 256
 

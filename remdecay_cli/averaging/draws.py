@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from remdecay_cli.arrays import Floats, Ints
+from remdecay_cli.basics.arrays import Floats, Ints
 
 
 class Posterior(NamedTuple):

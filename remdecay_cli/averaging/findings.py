@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from remdecay_cli.arrays import Floats
 from remdecay_cli.averaging.curves import describe
 from remdecay_cli.averaging.draws import Draws
+from remdecay_cli.basics.arrays import Floats
 
 NO_EFFECT = "no clear effect"
 UNCLEAR_START = "initial effect unclear"

@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from remdecay_cli.arrays import Floats
 from remdecay_cli.averaging.stacking import stacking_weights
+from remdecay_cli.basics.arrays import Floats
 
 _BOOTSTRAPS = 1000
 _BOOTSTRAP_STREAM = 3

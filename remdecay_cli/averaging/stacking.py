@@ -6,8 +6,8 @@ Newton step, under w ≥ 0, among the models in use and those that promise most.
 
 import numpy as np
 
-from remdecay_cli.arrays import Floats, Ints
-from remdecay_cli.errors import RunError
+from remdecay_cli.basics.arrays import Floats, Ints
+from remdecay_cli.basics.errors import RunError
 
 # At the optimum no model's mean of p / Σ w·p is above 1. The excess bounds the loss in mean log density.
 _TOLERANCE = 1e-9

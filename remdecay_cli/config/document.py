@@ -9,8 +9,8 @@ from typing import Any
 
 import yaml
 
-from remdecay_cli import limits
-from remdecay_cli.errors import InputError
+from remdecay_cli.basics import limits
+from remdecay_cli.basics.errors import InputError
 
 KeyPath = tuple[str | int, ...]
 _NULLS = ("", "~", "null", "Null", "NULL")

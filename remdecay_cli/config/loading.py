@@ -9,9 +9,9 @@ from typing import Any, TypeVar
 from pydantic import ValidationError
 from pydantic_core import ErrorDetails
 
+from remdecay_cli.basics.errors import InputError, suggestion
+from remdecay_cli.basics.settings import Section
 from remdecay_cli.config.document import Document, KeyPath, dotted, read_document
-from remdecay_cli.errors import InputError, suggestion
-from remdecay_cli.settings import Section
 
 Schema = TypeVar("Schema", bound=Section)
 _MOST_FAULTS = 8

@@ -6,12 +6,11 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, BeforeValidator, Field, WithJsonSchema, field_validator, model_validator
 
-from remdecay_cli import intervals, limits, units
+from remdecay_cli.averaging import intervals
 from remdecay_cli.averaging.schemes import SCHEMES
-from remdecay_cli.decay import shapes
-from remdecay_cli.errors import suggestion
-from remdecay_cli.events.options import CovariateOptions, EventOptions, RiskOptions
-from remdecay_cli.settings import (
+from remdecay_cli.basics import limits, units
+from remdecay_cli.basics.errors import suggestion
+from remdecay_cli.basics.settings import (
     Bound,
     Distinct,
     Duration,
@@ -22,7 +21,9 @@ from remdecay_cli.settings import (
     Unit,
     WholeNumber,
 )
+from remdecay_cli.decay import shapes
 from remdecay_cli.statistics.catalogue import STATISTICS
+from remdecay_cli.study.options import CovariateOptions, EventOptions, RiskOptions
 
 
 def _one_of(noun: str, table: Any) -> tuple[AfterValidator, WithJsonSchema]:

@@ -6,11 +6,11 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, model_validator
 
-from remdecay_cli import limits
+from remdecay_cli.basics import limits
+from remdecay_cli.basics.errors import suggestion
+from remdecay_cli.basics.settings import Duration, Location, OneOrMore, Section, Text, Unit
 from remdecay_cli.config.schema import Count, FromZero, refuse_unsuited
 from remdecay_cli.decay.shapes import SHAPES
-from remdecay_cli.errors import suggestion
-from remdecay_cli.settings import Duration, Location, OneOrMore, Section, Text, Unit
 from remdecay_cli.statistics.catalogue import STATISTICS
 
 Positive = Annotated[float, Field(gt=0)]

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from remdecay_cli.arrays import Bools, Floats
+from remdecay_cli.basics.arrays import Bools, Floats
 from remdecay_cli.decay.layout import Layout
 from remdecay_cli.fitting.likelihood import Likelihood
 

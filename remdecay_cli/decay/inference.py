@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from remdecay_cli.arrays import Floats
+from remdecay_cli.basics.arrays import Floats
 from remdecay_cli.decay.climbing import Summit
 from remdecay_cli.decay.layout import Layout, Parameter, natural
 from remdecay_cli.decay.shapes import half_life

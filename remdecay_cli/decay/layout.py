@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from remdecay_cli.arrays import Floats
+from remdecay_cli.basics.arrays import Floats
 from remdecay_cli.decay.shapes import SHAPES, effect
 from remdecay_cli.statistics.spells import Column
 

@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from remdecay_cli import limits
-from remdecay_cli.arrays import Floats
+from remdecay_cli.basics import limits
+from remdecay_cli.basics.arrays import Floats
 from remdecay_cli.decay.climbing import Climb, Summit
 from remdecay_cli.decay.inference import Inferred, infer
 from remdecay_cli.decay.layout import Layout, grid

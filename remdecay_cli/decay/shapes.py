@@ -8,7 +8,7 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from remdecay_cli.arrays import Floats
+from remdecay_cli.basics.arrays import Floats
 
 Kind = Literal["lag", "steepness", "exponent", "share"]
 

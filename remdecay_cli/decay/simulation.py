@@ -5,11 +5,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from remdecay_cli import limits
-from remdecay_cli.arrays import Floats
+from remdecay_cli.basics import limits
+from remdecay_cli.basics.arrays import Floats
+from remdecay_cli.basics.errors import InputError
 from remdecay_cli.decay import thinning
 from remdecay_cli.decay.thinning import Record
-from remdecay_cli.errors import InputError
 from remdecay_cli.statistics.catalogue import STATISTICS, FirstOrder
 
 _KNOTS = 20_000

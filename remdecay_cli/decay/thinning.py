@@ -9,8 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from remdecay_cli.arrays import Floats, Ints
-from remdecay_cli.compiled import kernel
+from remdecay_cli.basics.arrays import Floats, Ints
+from remdecay_cli.kernels.compiled import kernel
 from remdecay_cli.statistics.catalogue import ANYONE
 
 DONE, EXPLODED, FULL = 0, 1, 2

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from remdecay_cli.arrays import Floats
+from remdecay_cli.basics.arrays import Floats
 from remdecay_cli.fitting.estimation import Unfittable, estimate
 from remdecay_cli.fitting.likelihood import Likelihood
 from remdecay_cli.fitting.pilot import Bounds, Pilot

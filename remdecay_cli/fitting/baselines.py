@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from remdecay_cli.arrays import Floats
+from remdecay_cli.basics.arrays import Floats
 from remdecay_cli.fitting.pilot import Stepwise, averaging
 from remdecay_cli.statistics.catalogue import STATISTICS, Closure
 from remdecay_cli.statistics.spells import Engine

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from remdecay_cli.arrays import Floats
+from remdecay_cli.basics.arrays import Floats
 from remdecay_cli.fitting import newton
 from remdecay_cli.fitting.likelihood import Evaluation, Likelihood
 from remdecay_cli.statistics.spells import Column

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from remdecay_cli.arrays import Floats, Ints
+from remdecay_cli.basics.arrays import Floats, Ints
 from remdecay_cli.fitting import integrals
 from remdecay_cli.fitting.likelihood import Likelihood
 from remdecay_cli.statistics.replay import Replay

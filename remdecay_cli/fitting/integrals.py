@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from remdecay_cli.arrays import Floats
+from remdecay_cli.basics.arrays import Floats
 from remdecay_cli.fitting import passes
 from remdecay_cli.fitting.passes import Totals
-from remdecay_cli.simd import LANES, WIDEST
+from remdecay_cli.kernels.simd import LANES, WIDEST
 from remdecay_cli.statistics.spells import Spells
 
 # Added to the log rate for each absent actor of a dyad, which makes the rate exactly 0.

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from remdecay_cli.arrays import Floats
+from remdecay_cli.basics.arrays import Floats
 from remdecay_cli.fitting import integrals
 from remdecay_cli.fitting.integrals import LogRate
 from remdecay_cli.statistics.replay import Replay

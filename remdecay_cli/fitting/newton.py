@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from remdecay_cli.arrays import Floats
+from remdecay_cli.basics.arrays import Floats
 from remdecay_cli.fitting.likelihood import Evaluation
 
 # The covariance comes from the last point but one, which may lie this far from the maximum (squared, in

@@ -12,9 +12,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from remdecay_cli.arrays import Floats
-from remdecay_cli.compiled import inlined, kernel
-from remdecay_cli.simd import (
+from remdecay_cli.basics.arrays import Floats
+from remdecay_cli.kernels.compiled import inlined, kernel
+from remdecay_cli.kernels.simd import (
     AHEAD,
     CACHED_DYADS,
     above,

@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from remdecay_cli import limits
-from remdecay_cli.arrays import Floats
+from remdecay_cli.basics import limits
+from remdecay_cli.basics.arrays import Floats
 from remdecay_cli.fitting.estimation import Unfittable, estimate
 from remdecay_cli.fitting.likelihood import Likelihood
 from remdecay_cli.statistics.spells import Engine, Spells

@@ -10,12 +10,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from remdecay_cli.arrays import Floats, Ints
-from remdecay_cli.compiled import kernel
+from remdecay_cli.basics.arrays import Floats, Ints
 from remdecay_cli.fitting import integrals
 from remdecay_cli.fitting.estimation import Estimate
 from remdecay_cli.fitting.likelihood import Likelihood
 from remdecay_cli.fitting.passes import Totals
+from remdecay_cli.kernels.compiled import kernel
 from remdecay_cli.statistics.replay import Replay
 
 _INFLUENTIAL = 0.1  # tr(HΣ) above which `auto` uses draws

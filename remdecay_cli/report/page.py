@@ -7,8 +7,8 @@ from typing import Any
 import jinja2
 import yaml
 
+from remdecay_cli.basics.summary import Summary, show
 from remdecay_cli.report.prose import GLOSSARY, headlines, methods
-from remdecay_cli.summary import Summary, show
 
 
 def render(

@@ -4,9 +4,9 @@ import math
 from collections.abc import Iterator, Mapping
 from typing import Any
 
-from remdecay_cli import units
-from remdecay_cli.errors import counted
-from remdecay_cli.summary import Summary, show
+from remdecay_cli.basics import units
+from remdecay_cli.basics.errors import counted
+from remdecay_cli.basics.summary import Summary, show
 
 GLOSSARY = {
     "inertia": "past events from A to B, and the rate at which A contacts B again",

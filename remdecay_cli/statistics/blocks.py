@@ -10,8 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from remdecay_cli import limits
-from remdecay_cli.arrays import Floats, Ints
+from remdecay_cli.basics import limits
+from remdecay_cli.basics.arrays import Floats, Ints
 from remdecay_cli.statistics.catalogue import ANYONE
 from remdecay_cli.statistics.study import Study, Term, Traces
 

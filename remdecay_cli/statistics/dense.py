@@ -5,11 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from remdecay_cli.arrays import Floats, Ints
-from remdecay_cli.events.history import RiskSet
+from remdecay_cli.basics.arrays import Floats, Ints
 from remdecay_cli.statistics.blocks import POOL
 from remdecay_cli.statistics.replay import Replay
 from remdecay_cli.statistics.spells import Spells
+from remdecay_cli.study.history import RiskSet
 
 
 class Slice(NamedTuple):

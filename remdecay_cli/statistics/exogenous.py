@@ -3,14 +3,14 @@
 import numpy as np
 import pandas as pd
 
-from remdecay_cli import limits
-from remdecay_cli.arrays import Floats, Ints
-from remdecay_cli.events.actors import Presence
-from remdecay_cli.events.covariates import Covariate
-from remdecay_cli.events.history import EventHistory, RiskSet
+from remdecay_cli.basics import limits
+from remdecay_cli.basics.arrays import Floats, Ints
 from remdecay_cli.statistics.blocks import require_listable
 from remdecay_cli.statistics.catalogue import ANYONE
 from remdecay_cli.statistics.study import Term, Traces
+from remdecay_cli.study.actors import Presence
+from remdecay_cli.study.covariates import Covariate
+from remdecay_cli.study.history import EventHistory, RiskSet
 
 
 def covariate_terms(covariate: Covariate, risk: RiskSet) -> list[Term]:

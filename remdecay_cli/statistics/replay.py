@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from remdecay_cli.arrays import Floats, Ints
-from remdecay_cli.compiled import kernel
-from remdecay_cli.simd import AHEAD, CACHED_DYADS, prefetch
+from remdecay_cli.basics.arrays import Floats, Ints
+from remdecay_cli.kernels.compiled import kernel
+from remdecay_cli.kernels.simd import AHEAD, CACHED_DYADS, prefetch
 from remdecay_cli.statistics.blocks import Block
 from remdecay_cli.statistics.spells import Spells
 from remdecay_cli.statistics.sweep import TABLED, Changes

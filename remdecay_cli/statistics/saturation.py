@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from remdecay_cli.arrays import Ints
-from remdecay_cli.compiled import kernel
+from remdecay_cli.basics.arrays import Ints
+from remdecay_cli.kernels.compiled import kernel
 from remdecay_cli.statistics.sweep import TABLED, Changes, allocate, trim
 
 

@@ -6,7 +6,7 @@ from typing import NamedTuple, TypeVar
 
 import numpy as np
 
-from remdecay_cli.arrays import Floats, Ints
+from remdecay_cli.basics.arrays import Floats, Ints
 from remdecay_cli.statistics import sweep
 from remdecay_cli.statistics.blocks import Block, make_blocks
 from remdecay_cli.statistics.saturation import saturate

@@ -5,8 +5,8 @@ from typing import Literal
 
 import numpy as np
 
-from remdecay_cli.arrays import Bools, Floats, Ints
-from remdecay_cli.events.history import EventHistory, Periods, RiskSet
+from remdecay_cli.basics.arrays import Bools, Floats, Ints
+from remdecay_cli.study.history import EventHistory, Periods, RiskSet
 
 # memory: a statistic with a coefficient per step. control: a statistic over the whole history.
 # covariate: changes of an outside value. absence: +1 when an actor leaves the risk set, -1 on entering.

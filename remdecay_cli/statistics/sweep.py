@@ -10,9 +10,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from remdecay_cli.arrays import Floats, Ints
-from remdecay_cli.compiled import kernel
-from remdecay_cli.simd import AHEAD, CACHED_DYADS, prefetch
+from remdecay_cli.basics.arrays import Floats, Ints
+from remdecay_cli.kernels.compiled import kernel
+from remdecay_cli.kernels.simd import AHEAD, CACHED_DYADS, prefetch
 from remdecay_cli.statistics.blocks import Groups, Onsets
 
 TABLED = 32

@@ -10,8 +10,8 @@ from functools import cached_property
 
 import numpy as np
 
-from remdecay_cli.arrays import Floats, Ints
-from remdecay_cli.events.history import EventHistory, Periods
+from remdecay_cli.basics.arrays import Floats, Ints
+from remdecay_cli.study.history import EventHistory, Periods
 
 
 @dataclass(frozen=True)

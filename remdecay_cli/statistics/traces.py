@@ -5,11 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from remdecay_cli import limits
-from remdecay_cli.arrays import Floats, Ints
-from remdecay_cli.events.history import EventHistory, RiskSet
+from remdecay_cli.basics import limits
+from remdecay_cli.basics.arrays import Floats, Ints
 from remdecay_cli.statistics.catalogue import ANYONE, STATISTICS, Closure, FirstOrder, term_name
 from remdecay_cli.statistics.study import Role, Term, Traces
+from remdecay_cli.study.history import EventHistory, RiskSet
 
 _PEAK_BYTES_PER_TRACE = 130
 

@@ -104,8 +104,8 @@ def per_model(name, count):
     from remdecay_cli.fitting.bag import Problem, fit_batch
     from remdecay_cli.fitting.pilot import fit_pilot
     from remdecay_cli.fitting.waic import WaicSettings
-    from remdecay_cli.pipeline.study_files import load_study
-    from remdecay_cli.pipeline.workers import prepare_process
+    from remdecay_cli.stages.study_files import load_study
+    from remdecay_cli.stages.workers import prepare_process
     from remdecay_cli.statistics.spells import Engine
 
     prepare_process()

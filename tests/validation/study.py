@@ -22,9 +22,9 @@ import pandas as pd
 import yaml
 from typer.testing import CliRunner
 
+from remdecay_cli.basics.limits import usable_cores
 from remdecay_cli.cli import app
 from remdecay_cli.decay.shapes import effect, half_life
-from remdecay_cli.limits import usable_cores
 from remdecay_cli.plots import style
 
 MAX_LAG = 180

@@ -1,0 +1,110 @@
+"""Results to stdout; progress, warnings and errors to stderr. Users' text is never read as markup."""
+
+import contextlib
+import json
+import os
+import sys
+import time
+from collections.abc import Callable, Iterator
+from typing import Any, TextIO
+
+from rich import box, progress, table
+from rich.console import Console
+from rich.text import Text
+
+from remdecay_cli.basics.summary import Summary, Table, printable, show
+
+_PLAIN_PROGRESS_SECONDS = 10
+
+
+def _console(stream: TextIO) -> Console:
+    # In a log file a message stays on one line, where grep can find it.
+    width = None if stream.isatty() else 160
+    colours: Any = None if os.environ.get("NO_COLOR") else "auto"
+    return Console(file=stream, width=width, markup=False, emoji=False, highlight=False, color_system=colours)
+
+
+class Terminal:
+    def __init__(self, quiet: bool = False, as_json: bool = False) -> None:
+        self._quiet, self._as_json = quiet, as_json
+        self._out, self._err = _console(sys.stdout), _console(sys.stderr)
+        self._collected: dict[str, Any] = {}
+
+    def note(self, text: str) -> None:
+        if not self._quiet:
+            self._say(Text(printable(text), "dim"))
+
+    def warn(self, text: str) -> None:
+        self._say(Text.assemble(("Warning: ", "yellow"), printable(text)))
+
+    def error(self, text: str) -> None:
+        self._say(Text.assemble(("Error: ", "bold red"), printable(text)))
+        self._collected["error"] = text
+
+    def result(self, stage: str, summary: Summary) -> None:
+        if self._as_json:
+            tables = {
+                name: [dict(zip(own.columns, row, strict=True)) for row in own.rows]
+                for name, own in summary.tables.items()
+            }
+            self._collected[stage] = summary.facts | {"tables": tables, "warnings": summary.warnings}
+        else:
+            self._print(summary)
+        for text in summary.warnings:
+            self.warn(text)
+
+    def finish(self) -> None:
+        if self._as_json:
+            print(json.dumps(self._collected, indent=1, allow_nan=False))
+
+    @contextlib.contextmanager
+    def progress(self, label: str, total: int, done: int = 0) -> Iterator[Callable[[int], None]]:
+        if self._quiet or not self._err.is_terminal or self._err.is_dumb_terminal:
+            yield self._plain_progress(label, total, done)
+            return
+        columns = (
+            progress.TextColumn(label),
+            progress.BarColumn(),
+            progress.MofNCompleteColumn(),
+            progress.TimeRemainingColumn(),
+        )
+        with progress.Progress(
+            *columns, console=self._err, transient=True, refresh_per_second=4, redirect_stdout=False
+        ) as bar:
+            task = bar.add_task(label, total=total, completed=done)
+            yield lambda count: bar.advance(task, count)
+
+    def _plain_progress(self, label: str, total: int, done: int) -> Callable[[int], None]:
+        started = spoke = time.monotonic()
+
+        def advance(count: int) -> None:
+            nonlocal done, spoke
+            done += count
+            if (count and done == total) or time.monotonic() - spoke > _PLAIN_PROGRESS_SECONDS:
+                spoke = time.monotonic()
+                self.note(f"{label}: {done}/{total} ({done / total:.0%}) after {spoke - started:.0f} s")
+
+        return advance
+
+    def _say(self, text: Text) -> None:
+        self._err.print(text, soft_wrap=not self._err.is_terminal)
+
+    def _print(self, summary: Summary) -> None:
+        for name, text in summary.lines.items():
+            self._out.print(Text.assemble((f"{name:<16} ", "bold"), printable(text)), soft_wrap=True)
+        for own in summary.tables.values():
+            self._out.print()
+            self._out.print(Text(printable(own.title), "bold"), soft_wrap=True)
+            self._out.print(_grid(own))
+        if summary.tables:
+            self._out.print()
+
+
+def _grid(source: Table) -> table.Table:
+    grid = table.Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
+    for place, name in enumerate(source.columns):
+        numeric = all(not isinstance(row[place], str) for row in source.rows)
+        grid.add_column(Text(printable(name)), justify="right" if numeric else "left", overflow="fold")
+    for row in source.rows:
+        grid.add_row(*(Text(show(cell)) for cell in row))
+    return grid

@@ -1,0 +1,128 @@
+"""Choose the settings that suit an event history, each with its reason."""
+
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from remdecay_cli.basics import units
+from remdecay_cli.statistics.traces import Request, count_traces
+from remdecay_cli.study.calendar import local_hours
+from remdecay_cli.study.observation import Observation
+
+_ROUND_SECONDS = (
+    *(1, 2, 5, 10, 30),
+    *(60 * minutes for minutes in (1, 2, 5, 10, 30)),
+    *(3600 * hours for hours in (1, 2, 6, 12)),
+    *(86_400 * days for days in (1, 2, 3, 7, 14, 30, 60, 90, 180, 365, 730, 1825, 3650)),
+)
+_MOST_TWO_PATHS = 600_000
+_BAG_WORK = 1e8  # models × traces, which two cores fit in about half a minute
+_BUSY_COUNT = 40
+_SPARSE_EVENTS = 5000
+
+
+class Choice(NamedTuple):
+    key: str
+    value: Any
+    reason: str
+    active: bool = True  # False for a suggestion, which is written as a comment
+
+
+def advise(observation: Observation, given_lag: str | None) -> Iterator[Choice]:
+    history, unit = observation.history, observation.log.axis.unit
+    span = history.end - float(history.time[0])
+    max_lag, written = _round_down(max(span / 6, min(span / 2, 10 * observation.resolution)), unit)
+    if given_lag:
+        max_lag = units.duration_in(unit, given_lag, "intervals.max_lag")
+    statistics, traces = ["inertia"], float(len(history.time))
+    two_mode = observation.risk.sends.sum() + observation.risk.receives.sum() == len(history.actors)
+    if history.directed and not two_mode:
+        statistics, traces = ["inertia", "reciprocity"], 2 * traces
+    reason = "the effects whose decay is learned"
+    if not two_mode and len(history.actors) > 2:
+        paths = count_traces(history, Request("transitivity_closure", max_lag))
+        if paths <= _MOST_TWO_PATHS:
+            statistics, traces = [*statistics, "transitivity_closure"], traces + paths
+        else:
+            reason = f"transitivity_closure would add {paths:,} two-paths and a long wait"
+    yield Choice("model.statistics", statistics, reason)
+    if (busiest := _busiest(observation, max_lag)) > _BUSY_COUNT:
+        traces *= 3
+        yield Choice(
+            "model.scaling",
+            "saturating",
+            f"one pair has {busiest:,} events within max_lag, and would dominate raw counts",
+        )
+    finest = _finest(observation, max_lag)
+    wide = finest < 0.004 * max_lag
+    if wide or len(history.time) < _SPARSE_EVENTS:
+        yield Choice("model.prior_sd", 2, "a weak prior, as some steps may see no event")
+    yield from _rhythm(observation, span)
+    yield Choice("intervals.max_lag", written, f"where memory ends; the history lasts {units.spoken(span, unit)}")
+    min_size = float(f"{min(finest / max_lag, 0.15):.2g}") if wide or finest > 0.005 * max_lag else 0.005
+    yield Choice("intervals.min_size", min_size, f"no step narrower than {units.spoken(min_size * max_lag, unit)}")
+    if wide:
+        yield Choice("intervals.shapes", ["geometric", "increasing"], "repeats come at very different lags")
+    yield Choice(
+        "intervals.per_shape",
+        int(np.clip(_BAG_WORK / traces / 60, 1, 10)) * 10,
+        "a quick bag; the paper used 250",
+    )
+    if wide:
+        yield Choice("bma.spacing", "log", "describe and draw the curves on a logarithmic lag axis")
+
+
+def _round_down(lag: float, unit: str) -> tuple[float, str | float]:
+    if unit not in units.SECONDS or lag * units.SECONDS[unit] < 1:
+        power = 10 ** np.floor(np.log10(lag))
+        rounded = float(f"{power * max(digit for digit in (1, 2, 5) if digit * power <= lag * (1 + 1e-9)):.1g}")
+        return rounded, int(rounded) if rounded.is_integer() else rounded
+    seconds = max(size for size in _ROUND_SECONDS if size <= lag * units.SECONDS[unit])
+    name = next(name for name in ("days", "hours", "minutes", "seconds") if seconds % units.SECONDS[name] == 0)
+    return seconds / units.SECONDS[unit], f"{seconds / units.SECONDS[name]:g}{units.SYMBOLS[name]}"
+
+
+def _by_pair(observation: Observation, directed: bool) -> tuple[np.ndarray, np.ndarray]:
+    """The times, pair by pair, and their pairs."""
+    history = observation.history
+    ends = np.stack([history.sender, history.receiver])
+    code = observation.risk.code(*(ends if directed else np.sort(ends, axis=0)))
+    order = np.argsort(code, kind="stable")
+    return history.time[order], np.unique(code, return_inverse=True)[1][order]
+
+
+def _busiest(observation: Observation, max_lag: float) -> int:
+    time, pair = _by_pair(observation, directed=True)
+    spaced = time + pair * 2 * (np.ptp(time) + max_lag)
+    return int((np.arange(len(time)) - np.searchsorted(spaced, spaced - max_lag)).max()) + 1
+
+
+def _finest(observation: Observation, max_lag: float) -> float:
+    """The narrowest step worth having: it holds a tenth of the repeats within a pair, and the times can resolve it."""
+    time, pair = _by_pair(observation, directed=False)
+    waits = np.diff(time)[(np.diff(pair) == 0) & (np.diff(time) > 0)]
+    common = float(np.quantile(waits, 0.1)) if len(waits) else max_lag / 20
+    resolvable = (
+        observation.resolution * (5.3 if observation.ties == "simultaneous" else 1.0) if observation.tied else 0.0
+    )
+    return max(min(common, 0.005 * max_lag), resolvable, 1e-5 * max_lag)
+
+
+def _rhythm(observation: Observation, span: float) -> Iterator[Choice]:
+    axis, time = observation.log.axis, observation.history.time
+    if axis.origin is None or axis.dates_only or span < 3 * axis.day:
+        return
+    by_part = np.bincount((local_hours(axis, time) // 6).astype(int), minlength=4)
+    if by_part.min() == 0:
+        yield Choice(
+            "risk_set.gaps_longer_than",
+            "6h",
+            "no event at some hours: use this if nobody was observing then",
+            active=False,
+        )
+    elif by_part.max() > 2 * by_part.min():
+        reason = "activity follows the clock, which can pass for memory" + (
+            "" if axis.local_clock_known else "; needs events.timezone"
+        )
+        yield Choice("model.time_of_day", [0, 6, 12, 18], reason, active=False)

@@ -1,0 +1,103 @@
+"""`simulate`: from a simulation config to an event file."""
+
+import filecmp
+import uuid
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from remdecay_cli.basics import units
+from remdecay_cli.basics.arrays import Floats
+from remdecay_cli.basics.errors import InputError
+from remdecay_cli.basics.summary import Summary
+from remdecay_cli.config.simulation import Decay, Simulation
+from remdecay_cli.decay import shapes
+from remdecay_cli.decay.simulation import Effect, Truth, simulate
+from remdecay_cli.stages.workers import map_in_threads
+from remdecay_cli.workspace.store import publish
+
+
+def write_simulation(config: Simulation, force: bool) -> Summary:
+    # In a thread, so that the main one can still answer Ctrl-C.
+    (events,) = map_in_threads(simulated_events, [config], 1)
+    target = config.output
+    if target.is_dir():
+        raise InputError(f"{target} is a folder. Name the CSV file to write, with `output` or --output.")
+    target.parent.mkdir(parents=True, exist_ok=True)
+    draft = target.with_name(f".{uuid.uuid4().hex}.new")
+    try:
+        events.to_csv(draft, index=False, lineterminator="\n")
+        _put_in_place(draft, target, force)
+    finally:
+        draft.unlink(missing_ok=True)
+    line = f"{len(events):,} events among {config.actors:,} actors, up to {events['time'].iloc[-1]}"
+    return Summary({"simulated": line, "file": str(target)}, {"events": len(events), "file": str(target)})
+
+
+def _put_in_place(draft: Path, target: Path, force: bool) -> None:
+    if target.exists() and not force and not filecmp.cmp(draft, target, shallow=False):
+        raise InputError(
+            f"{target} exists with other content, and was left alone. Add --force to replace it, or choose another "
+            "--output."
+        )
+    publish(draft, target)
+
+
+def truth_of(config: Simulation) -> Truth:
+    effects = []
+    for term, decays in config.effects.items():
+        statistic, split, name = term.partition(":")
+        event_type = list(config.types).index(name) if split else -1
+        effects += [Effect(statistic, *_curve(decay, config.unit, f"effects.{term}"), event_type) for decay in decays]
+    max_lag = units.duration_in(config.unit, config.max_lag, "max_lag")
+    return Truth(
+        config.actors,
+        config.baseline,
+        max_lag,
+        effects,
+        list(config.types.values()) or [1.0],
+        config.directed,
+        config.receivers,
+    )
+
+
+def _curve(decay: Decay, unit: str, key: str) -> tuple[Callable[[Floats], Floats], list[float]]:
+    if decay.bounds is None or decay.values is None:
+        given = {
+            name: units.duration_in(unit, value, key) if isinstance(value, str) else value
+            for name, value in decay.given().items()
+        }
+        return partial(shapes.effect, decay.shape, given), [given["end"]] if "end" in given else []
+    bounds, values = (
+        [units.duration_in(unit, text, key) for text in decay.bounds],
+        np.append(decay.values, 0.0),
+    )
+    if bounds != sorted(set(bounds)):
+        raise InputError(f"{key}.bounds must rise. Reorder them.")
+    return lambda lags: values[np.searchsorted(bounds, lags)], bounds
+
+
+def simulated_events(config: Simulation) -> pd.DataFrame:
+    duration = units.duration_in(config.unit, config.duration, "duration") if config.duration else None
+    time, ends = simulate(truth_of(config), config.events, duration, config.seed)
+    if not len(time):
+        raise InputError("No event happened within `duration`. Raise it, or raise `baseline`.")
+    names = np.array([f"a{actor}" for actor in range(config.actors)])
+    events = pd.DataFrame({"time": _written(time, config), "sender": names[ends[:, 0]], "receiver": names[ends[:, 1]]})
+    return events.assign(type=np.array(list(config.types))[ends[:, 2]]) if config.types else events
+
+
+def _written(time: Floats, config: Simulation) -> np.ndarray:
+    if config.start is None:
+        # Enough decimals to keep a millionth of the mean wait.
+        decimals = int(np.clip(np.ceil(6 - np.log10(time[-1] / len(time))), 0, 15))
+        return np.array([f"{moment:.{decimals}f}" for moment in time.tolist()], dtype=object)
+    seconds = time * units.SECONDS[config.unit]
+    if config.start.year + seconds[-1] / 3.15e7 > 9000:
+        raise InputError("The history runs past the year 9000. Raise `baseline`, or remove `start` to write numbers.")
+    stamps: NDArray[np.datetime64] = np.datetime64(config.start) + (seconds * 1e3).astype("timedelta64[ms]")
+    return np.datetime_as_string(stamps, "D" if config.record == "dates" else "ms")

@@ -1,1 +1,0 @@
-"""From files to an event history, its risk set and its covariates."""

@@ -1,0 +1,163 @@
+"""What the bma stage tells the user, and when it warns that the bag does not suit the data."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from remdecay_cli.averaging.curves import Description
+from remdecay_cli.averaging.draws import Draws
+from remdecay_cli.averaging.findings import NO_EFFECT, UNCLEAR_START, Finding
+from remdecay_cli.averaging.intervals import Model
+from remdecay_cli.averaging.schemes import effective_models, preferred
+from remdecay_cli.basics import units
+from remdecay_cli.basics.arrays import Floats
+from remdecay_cli.basics.errors import counted
+from remdecay_cli.basics.summary import Cell, Summary, Table, show, with_interval
+from remdecay_cli.stages.context import Context
+
+Pair = tuple[str, str, str]  # a statistic and two event types
+_MANY_FAILED = 0.1
+
+
+@dataclass(frozen=True)
+class Average:
+    scheme: str
+    weights: Floats  # of every model in the bag
+    draws: Draws
+    curves: dict[str, Floats]
+    constants: dict[str, Description]
+    findings: dict[str, list[Finding]]
+    differences: dict[Pair, Floats]
+    longer: dict[Pair, float | None]
+
+
+def summarise_averages(context: Context, averages: list[Average], bag: list[Model], lags: Floats) -> Summary:
+    unit, level = context.unit, f"{context.config.bma.level * 100:g}%"
+    effective = {average.scheme: effective_models(average.weights) for average in averages}
+    main = next(average for average in averages if average.scheme == preferred(list(effective)))
+    tables = {"best_models": _best_models(averages, bag, unit), "curves": _curves(averages, lags, context)}
+    constants: list[list[Cell]] = [
+        [term, *(with_interval(*average.constants[term][2:]) for average in averages)] for term in main.constants
+    ]
+    if constants:
+        tables["constants"] = Table(
+            f"Terms without decay (median and {level} interval)", ["term", *effective], constants
+        )
+    found: list[list[Cell]] = [
+        [term, average.scheme, *map(_spoken, average.findings[term])] for term in main.curves for average in averages
+    ]
+    columns = ["term", "scheme", "initial effect", "half-life", "area", "band first at 0"]
+    tables["findings"] = Table(
+        f"Findings (median and {level} interval; lags in {unit}; half-lives can fall only on a step's bound)",
+        columns,
+        found,
+    )
+    if main.longer:
+        shares: list[list[Cell]] = [
+            [
+                *pair,
+                *(UNCLEAR_START if average.longer[pair] is None else average.longer[pair] for average in averages),
+            ]
+            for pair in main.longer
+        ]
+        tables["types"] = Table(
+            "Probability that type A is remembered longer than type B",
+            ["statistic", "A", "B", *effective],
+            shares,
+        )
+    facts = {
+        "effective_models": effective,
+        "preferred_scheme": main.scheme,
+        "findings": {
+            average.scheme: {
+                term: {found.quantity: dict(list(found._asdict().items())[1:]) for found in own}
+                for term, own in average.findings.items()
+            }
+            for average in averages
+        },
+    }
+    lines = {"effective models": ", ".join(f"{scheme} {count:.1f}" for scheme, count in effective.items())}
+    return Summary(lines, facts, tables, list(_cautions(context, main, bag, lags[0])))
+
+
+def _spoken(finding: Finding) -> str:
+    if finding.estimate is None:
+        return finding.note or ""
+    return (
+        show(finding.estimate)
+        if finding.lower is None
+        else with_interval(finding.estimate, finding.lower, finding.upper)
+    )
+
+
+def _best_models(averages: list[Average], bag: list[Model], unit: str) -> Table:
+    best = dict.fromkeys(
+        int(model)
+        for average in averages
+        for model in np.argsort(-average.weights, kind="stable")[:3]
+        if average.weights[model] > 1e-3
+    )
+    rows: list[list[Cell]] = [
+        [
+            model,
+            bag[model].shape,
+            ", ".join(map(show, bag[model].bounds)),
+            *(round(float(average.weights[model]), 3) for average in averages),
+        ]
+        for model in best
+    ]
+    return Table(
+        "Best models and their weights",
+        ["model", "shape", f"bounds ({unit})", *(average.scheme for average in averages)],
+        rows,
+    )
+
+
+def _curves(averages: list[Average], lags: Floats, context: Context) -> Table:
+    shares = [0, 0.25, 0.5, 0.75, 1] if context.config.bma.spacing == "log" else [0, 0.02, 0.05, 0.1, 0.25, 1]
+    places = np.unique(np.maximum(np.round(np.array(shares) * len(lags)).astype(int) - 1, 0))
+    rows: list[list[Cell]] = [
+        [term, average.scheme, *(np.round(average.curves[term][places, 2], 3) + 0.0).tolist()]
+        for term in averages[0].curves
+        for average in averages
+    ]
+    return Table(
+        f"Effect by lag (posterior median; lags in {context.unit})",
+        ["term", "scheme", *map(show, lags[places].tolist())],
+        rows,
+    )
+
+
+def _cautions(context: Context, main: Average, bag: list[Model], first_lag: float) -> Iterator[str]:
+    fitted, settings = context.fact("fit", "fitted"), context.config.intervals
+    if fitted < (1 - _MANY_FAILED) * len(bag):
+        yield (
+            f"The average is over only {counted(fitted, 'survivor')} of {counted(len(bag), 'model')}. The others "
+            f"probably had the narrowest steps, so the curves may be too flat. {context.fact('fit', 'advice')}"
+        )
+    narrowest = context.fact("intervals", "narrowest")
+    if first_lag > narrowest * (1 + 1e-9):
+        yield (
+            f"The curves start at a lag of {units.spoken(first_lag, context.unit)}, and so skip first steps as narrow "
+            f"as {units.spoken(narrowest, context.unit)}. Set bma.spacing: log, or raise bma.grid."
+        )
+    if settings.bounds is not None:
+        return
+    clear = [term for term, own in main.findings.items() if own[1].note != NO_EFFECT]
+    first = np.array([model.bounds[0] for model in bag])
+    at_edge = first < 1.5 * narrowest
+    if clear and main.weights[at_edge].sum() > max(0.5, 2 * at_edge.mean()):
+        yield (
+            f"{main.weights[at_edge].sum():.0%} of the {main.scheme} weight sits on the narrowest first steps in the "
+            f"bag (about {units.spoken(narrowest, context.unit)}), so memory may fade faster than the bag can show. "
+            "If the times "
+            "are recorded finely enough, lower intervals.min_size and add geometric to intervals.shapes."
+        )
+    # The very last lag alone can fall in a narrow, noisy step, so the last tenth counts too.
+    apart = {term: (curve[:, 3] > 0) | (curve[:, 4] < 0) for term, curve in main.curves.items()}
+    if lasting := [term for term, own in apart.items() if own[-1] or own[int(0.9 * len(own)) :].mean() >= 0.5]:
+        yield (
+            f"The effect of {', '.join(lasting)} is still clear at max_lag. Raise intervals.max_lag; if it never "
+            "fades, some pairs are simply more active, which model.controls can absorb."
+        )

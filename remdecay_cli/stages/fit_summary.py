@@ -1,0 +1,98 @@
+"""What the fit stage tells the user, and its advice when the data are hard."""
+
+from collections import Counter
+from collections.abc import Iterator, Mapping
+
+import numpy as np
+
+from remdecay_cli.basics import units
+from remdecay_cli.basics.errors import counted
+from remdecay_cli.basics.summary import Summary, Table
+from remdecay_cli.fitting.goodness import top_share
+from remdecay_cli.fitting.likelihood import Likelihood
+from remdecay_cli.fitting.waic import UNRELIABLE, WaicSettings
+from remdecay_cli.stages.context import Context
+from remdecay_cli.stages.fit_files import Outcome
+from remdecay_cli.statistics.spells import Engine, Spells
+
+_FEW_RESOLUTIONS = 5
+_DOMINANT_SHARE, _FEWEST_DYADS = 0.5, 30
+
+
+def summarise_fits(context: Context, outcome: Outcome, engine: Engine, waic: WaicSettings) -> Summary:
+    models, fitted, points = outcome.statuses.total(), outcome.statuses["ok"], len(engine.timeline.point_cell)
+    failures = Counter({status: count for status, count in outcome.statuses.items() if status != "ok"})
+    lines = {
+        "fitted": f"{fitted:,} of {counted(models, 'model')}, with the {engine.likelihood} likelihood",
+        "WAIC scores": f"the last {points - waic.first_point:,} of {counted(points, 'event time')}",
+    }
+    facts = {
+        "models": models,
+        "fitted": fitted,
+        "failed": models - fitted,
+        "points": points,
+        "scored_points": points - waic.first_point,
+    }
+    tables, cautions, advice = {}, [], _advice(context, failures) if failures else None
+    if failures:
+        tables["failures"] = Table(
+            "Models that could not be fitted",
+            ["status", "models"],
+            [list(item) for item in failures.most_common(8)],
+        )
+        cautions.append(
+            f"{models - fitted:,} of {counted(models, 'model')} could not be fitted, and will get no weight. {advice}"
+        )
+    best = outcome.best and {key: outcome.best[key] for key in ("model", "n_parameters", "loglik", "bic")}
+    if best:
+        lines["best by BIC"] = f"model {best['model']}, log-likelihood {best['loglik']:,.2f}, BIC {best['bic']:,.2f}"
+    cautions += _cautions(context, outcome, engine)
+    return Summary(lines, facts | {"best": best, "advice": advice}, tables, cautions)
+
+
+def _advice(context: Context, failures: Mapping[str, int]) -> str:
+    status = max(failures, key=lambda reason: failures[reason])
+    reason, _, columns = status.partition(": ")
+    model = context.config.model
+    prior = (
+        "Set model.prior_sd: 1, a weak prior that keeps every memory effect finite"
+        if model.prior_sd is None
+        else "Lower model.prior_sd"
+    )
+    if columns and " step " not in columns:
+        remedy = "Remove that term, merge its rare categories, or take dyads that never have events out of risk_set"
+    elif reason in ("empty", "no event observed", "estimate runs to infinity"):
+        remedy = f"{prior}; or widen the steps with intervals.min_size; or leave that statistic out"
+    elif reason == "collinear":
+        remedy = f"These terms move together: leave one out. Or: {prior[0].lower()}{prior[1:]}"
+    else:
+        remedy = "Try model.scaling: saturating" if model.scaling == "count" else prior
+    return f"The commonest reason is '{status}'. {remedy}."
+
+
+def _cautions(context: Context, outcome: Outcome, engine: Engine) -> Iterator[str]:
+    data, narrowest = context.records["stats"].summary.facts, context.fact("intervals", "narrowest")
+    if data["ties"] == "simultaneous" and data["tied"] and narrowest < _FEW_RESOLUTIONS * data["resolution"]:
+        yield (
+            f"{counted(data['tied'], 'event')} are simultaneous, and the narrowest first step "
+            f"({units.spoken(narrowest, context.unit)}) is only a few resolutions "
+            f"({units.spoken(data['resolution'], context.unit)}) wide, so its effect may be "
+            "biased. Widen it with intervals.min_size, or set events.ties: jitter."
+        )
+    if outcome.unreliable_models:
+        remedies = ["wider steps (intervals.min_size)"] + ["model.scaling: saturating"] * (engine.scaling == "count")
+        remedies += ["model.prior_sd"] * (context.config.model.prior_sd is None)
+        yield (
+            f"In {counted(outcome.unreliable_models, 'model')}, single events sway the fit: p_waic passes {UNRELIABLE} "
+            f"at up to {counted(outcome.most_unreliable, 'event time')}. Their predictive weights are less reliable, "
+            f"so compare with the BIC curves, or try {' or '.join(remedies)}."
+        )
+    if outcome.best and engine.scaling == "count":
+        size = outcome.best["n_parameters"]
+        likelihood = Likelihood(Spells(engine, outcome.best["bounds"]))
+        few, active, share = top_share(likelihood, np.reshape(outcome.best["covariance"], (size, size)))
+        if share > _DOMINANT_SHARE and active >= _FEWEST_DYADS:
+            yield (
+                f"A few dyads dominate the fit: {few} of the {active:,} active ones hold {share:.0%} of the leverage. "
+                "With raw counts they can even turn an effect's sign. Consider model.scaling: saturating."
+            )

@@ -1,0 +1,153 @@
+"""The parametric stage: continuous decays, fitted to the events and ranked beside the best stepwise model."""
+
+from collections.abc import Iterator
+from functools import partial
+
+import numpy as np
+
+from remdecay_cli.basics import units
+from remdecay_cli.basics.errors import InputError
+from remdecay_cli.basics.summary import Cell, Summary, Table, with_interval
+from remdecay_cli.decay.parametric import GRID_TOLERANCE, ParametricFit, Task, fit_shapes
+from remdecay_cli.decay.shapes import effect
+from remdecay_cli.fitting.estimation import Unfittable
+from remdecay_cli.stages import workers
+from remdecay_cli.stages.context import Context
+from remdecay_cli.stages.feasibility import require_known_terms
+from remdecay_cli.stages.study_files import load_study
+from remdecay_cli.statistics.spells import Engine
+from remdecay_cli.workspace import parquet
+from remdecay_cli.workspace.parquet import FLAG, NUMBER, TEXT, WHOLE
+from remdecay_cli.workspace.store import Staging
+
+_PARAMETERS = (
+    dict.fromkeys(("shape", "term", "parameter"), TEXT)
+    | dict.fromkeys(("estimate", "std_error", "lower", "upper"), NUMBER)
+    | {"identified": FLAG, "note": TEXT, "candidate": TEXT}
+)
+_FITS = {
+    "candidate": TEXT,
+    "n_parameters": WHOLE,
+    "loglik": NUMBER,
+    "bic": NUMBER,
+    "grid_steps": WHOLE,
+    "grid_shift": NUMBER,
+    "converged": FLAG,
+}
+_CURVES = {"candidate": TEXT, "term": TEXT, "lag": NUMBER, "effect": NUMBER}
+
+
+def build(context: Context, out: Staging) -> Summary:
+    config, candidates = context.config, _candidates(context)
+    workers.prepare_process()
+    engine = Engine.prepare(load_study(context.store.root), config.model.likelihood, config.model.scaling)
+    reach = context.fact("intervals", "max_lag")
+    task = Task(
+        engine,
+        min(context.fact("intervals", "narrowest"), reach / 200),
+        reach,
+        config.model.prior_sd,
+        config.bma.level,
+    )
+    jobs = workers.affordable(context.options.jobs, engine)
+    try:
+        tried = fit_shapes(task, candidates, partial(workers.map_in_threads, jobs=jobs))
+    except Unfittable as failure:
+        raise InputError(
+            f"No continuous decay can be fitted ({failure}). Leave that term out, or set model.scaling: saturating."
+        ) from None
+    fits = dict(sorted(((name, fit) for name, fit in tried.items() if fit.inferred), key=lambda item: item[1].bic))
+    if not fits:
+        raise InputError("No continuous decay could be fitted, as the rates overflow. Set model.scaling: saturating.")
+    _write(out, fits, task)
+    cautions = list(_cautions(tried))
+    if config.intervals.endless:
+        cautions.append(
+            f"The continuous shapes end at {units.spoken(reach, context.unit)}, although a model in intervals.bounds "
+            "never forgets. Add a finite bound at the age up to which they should reach."
+        )
+    return _summary(context, fits, cautions)
+
+
+def _candidates(context: Context) -> dict[str, dict[str, str]]:
+    settings, terms = (
+        context.config.parametric,
+        [name for name, _, _ in context.fact("stats", "memory_terms")],
+    )
+    require_known_terms(context.config, terms)
+    if len(settings.terms) == len(terms):
+        shapes = set(settings.terms.values())
+        return {shapes.pop() if len(shapes) == 1 else "mixed": {term: settings.terms[term] for term in terms}}
+    return {shape: {term: settings.terms.get(term, shape) for term in terms} for shape in settings.shapes}
+
+
+def _write(out: Staging, fits: dict[str, ParametricFit], task: Task) -> None:
+    lags = np.unique(np.concatenate([np.linspace(0, task.reach, 200), np.geomspace(task.finest / 4, task.reach, 200)]))
+    parameters, ranking, curves = [], [], []
+    for name, fit in fits.items():
+        for term, parameter, estimate, *interval, note in fit.inferred:
+            finite = estimate if np.isfinite(estimate) else None
+            parameters.append(
+                (fit.shapes.get(term, name), term, parameter, finite, *interval, note is None, note, name)
+            )
+        shift = fit.grid_shift if np.isfinite(fit.grid_shift) else None
+        ranking.append(
+            (name, len(fit.summit.theta), fit.summit.loglik, fit.bic, fit.steps, shift, fit.summit.converged)
+        )
+        for term, shape in fit.shapes.items():
+            values = effect(shape, {row.parameter: row.estimate for row in fit.inferred if row.term == term}, lags)
+            curves += [(name, term, *point) for point in zip(lags.tolist(), values.tolist(), strict=True)]
+    parquet.write(out, "parametric.parquet", parquet.from_rows(_PARAMETERS, parameters))
+    parquet.write(out, "parametric_fits.parquet", parquet.from_rows(_FITS, ranking))
+    parquet.write(out, "parametric_curves.parquet", parquet.from_rows(_CURVES, curves))
+
+
+def _summary(context: Context, fits: dict[str, ParametricFit], cautions: list[str]) -> Summary:
+    entries = [(name, len(fit.summit.theta), float(fit.summit.loglik), fit.bic) for name, fit in fits.items()]
+    if stepwise := context.fact("fit", "best"):
+        entries.append(
+            (
+                f"stepwise (model {stepwise['model']})",
+                stepwise["n_parameters"],
+                stepwise["loglik"],
+                stepwise["bic"],
+            )
+        )
+    entries.sort(key=lambda entry: entry[3])
+    ranking: list[list[Cell]] = [[*entry, round(entry[3] - entries[0][3], 1)] for entry in entries]
+    best = next(iter(fits))
+    rows: list[list[Cell]] = [
+        [row.term, row.parameter, row.note or with_interval(row.estimate, row.lower, row.upper)]
+        for row in fits[best].inferred
+    ]
+    title = (
+        f"The best shape, {best} (estimate and {context.config.bma.level * 100:g}% interval; lags in {context.unit})"
+    )
+    tables = {
+        "ranking": Table(
+            "Shapes ranked by BIC",
+            ["shape", "parameters", "log-likelihood", "BIC", "above the best"],
+            ranking,
+        ),
+        "best": Table(title, ["term", "parameter", "estimate"], rows),
+    }
+    identified = [row._asdict() for row in fits[best].inferred if row.note is None]
+    return Summary(
+        {},
+        {"best": best, "bic": {name: fit.bic for name, fit in fits.items()}, "identified": identified},
+        tables,
+        cautions,
+    )
+
+
+def _cautions(fits: dict[str, ParametricFit]) -> Iterator[str]:
+    for name, fit in fits.items():
+        if not fit.inferred:
+            yield f"The {name} shape could not be fitted, as its rates overflow. Set model.scaling: saturating."
+        elif not fit.summit.converged:
+            yield f"The {name} fit did not converge, so its BIC may be too high. Prefer a shape with fewer parameters."
+        elif fit.grid_shift > GRID_TOLERANCE:
+            yield (
+                f"The {name} fit still moved by {fit.grid_shift:.2f} standard errors when its grid was doubled to "
+                f"{fit.steps} steps. Allow for that in its intervals; a lower intervals.max_lag makes the grid finer."
+            )

@@ -1,0 +1,41 @@
+"""An account of what was read, for people to check."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from remdecay_cli.basics import units
+from remdecay_cli.basics.errors import counted
+from remdecay_cli.study.covariates import Covariate
+from remdecay_cli.study.observation import Observation
+from remdecay_cli.study.options import EventOptions
+from remdecay_cli.study.times import DESCRIPTIONS
+
+
+def account(observation: Observation, options: EventOptions, covariates: Sequence[Covariate]) -> dict[str, str]:
+    history, log, axis = observation.history, observation.log, observation.log.axis
+    modelled, resolution = int(history.modelled.sum()), observation.resolution
+    left_out = ", ".join(f"{count:,} {reason}" for reason, count in log.left_out.items())
+    first = axis.show(log.time[0] if options.start is None else history.start)
+    last = axis.show(log.time[-1] if options.end is None else history.end - 1e-3 * resolution * axis.dates_only)
+    lines = {
+        "rows read": f"{log.rows:,}",
+        "columns": ", ".join(f"{role} = {name}" for role, name in log.columns.items()),
+        "rows left out": left_out or "none",
+        "events": f"{len(history.time):,}, of which {modelled:,} are modelled and the rest only remembered",
+        "actors": (
+            f"{len(history.actors):,}, with "
+            f"{counted(observation.risk.size, 'dyad' if history.directed else 'undirected pair')} at risk"
+        ),
+        "span": f"{first} to {last} ({units.spoken(history.end - history.start, axis.unit)})",
+        "unit": f"{axis.unit}; times were read as {DESCRIPTIONS.get(axis.reading, axis.reading)}",
+        "ties": f"{observation.ties}; {counted(observation.tied, 'event')} share a recorded time"
+        + (f", at a resolution of {units.spoken(resolution, axis.unit)}" if observation.tied and resolution else ""),
+    }
+    if history.types:
+        lines["types"] = ", ".join(
+            f"{name} ({count:,})" for name, count in zip(history.types, np.bincount(history.type), strict=True)
+        )
+    if len(observation.gaps):
+        lines["gaps"] = f"{counted(len(observation.gaps), 'gap')} in observation"
+    return lines

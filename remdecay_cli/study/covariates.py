@@ -1,0 +1,151 @@
+"""Read a covariate table as the values of its actors or pairs over time."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from remdecay_cli.basics import limits
+from remdecay_cli.basics.arrays import Floats, Ints, Texts
+from remdecay_cli.basics.errors import InputError, counted, first_few, suggestion
+from remdecay_cli.study.actors import NO_VALUE, actor_column, time_column
+from remdecay_cli.study.observation import Observation
+from remdecay_cli.study.options import CovariateOptions
+from remdecay_cli.tables.numbers import read_numbers
+from remdecay_cli.tables.table import TextTable, Wanted, clean, read_table
+
+
+@dataclass(frozen=True)
+class Covariate:
+    """Values by holder (an actor, or a dyad's code) and time. Each holder's first is from -inf."""
+
+    name: str
+    effect: str
+    holder: Ints
+    time: Floats
+    value: Floats  # for categories, the number of the level
+    levels: tuple[str, ...] | None  # the reference first
+    warnings: list[str]
+
+
+class _Source(NamedTuple):
+    table: TextTable
+    options: CovariateOptions
+    observation: Observation
+
+    def describe(self, holder: int) -> str:
+        actors = self.observation.history.actors
+        if self.options.effect != "dyad":
+            return f"'{actors[holder]}'"
+        return "'{}' to '{}'".format(*(actors[end] for end in divmod(holder, len(actors))))
+
+
+def read_covariate(options: CovariateOptions, key: str, observation: Observation) -> Covariate:
+    roles = ("sender", "receiver") if options.effect == "dyad" else ("actor",)
+    wanted = [Wanted(role, getattr(options, role)) for role in roles]
+    extra = [Wanted(role, given) for role in ("column", "time") if (given := getattr(options, role))]
+    table = read_table(options, key, [*wanted, *extra])
+    source = _Source(table, options, observation)
+    names = [actor_column(table, column, place) for place, column in enumerate(wanted)]
+    rows, needed = _holders(source, names)
+    cautions = list(table.warnings)
+    if options.effect == "dyad" and (unused := ~np.isin(np.arange(len(table.lines)), rows["row"])).any():
+        cautions.append(
+            f"{options.path.name}: {counted(int(unused.sum()), 'row')} ({table.where(unused)}) went unused, as the "
+            f"pair is not at risk; the first is '{names[0][unused][0]}' to '{names[1][unused][0]}'."
+        )
+    texts = np.full(len(table.lines), "1", dtype=object)
+    if options.column is not None:
+        texts = table.column(table.find(Wanted("column", options.column)))
+    times = time_column(table, Wanted("time", options.time), observation.log.axis, -np.inf)
+    rows = rows.assign(text=texts[rows["row"]], time=times[rows["row"]], line=table.lines[rows["row"]])
+    rows = _completed(source, rows, needed)
+    value, levels = _values(source, rows)
+    name = options.name or f"{options.effect}_{options.column or options.path.name.split('.')[0]}"
+    return Covariate(name, options.effect, rows["holder"].to_numpy(), rows["time"].to_numpy(), value, levels, cautions)
+
+
+def _holders(source: _Source, names: list[Texts]) -> tuple[pd.DataFrame, Ints]:
+    """The table's rows that concern the risk set, each with its holder, and all holders that need a value."""
+    risk, effect = source.observation.risk, source.options.effect
+    actors = pd.DataFrame(
+        {"name": pd.Series(source.observation.history.actors, dtype=object), "holder": range(len(risk.sends))}
+    )
+
+    def matched(column: Texts, among: pd.DataFrame) -> pd.DataFrame:
+        return pd.DataFrame({"name": pd.Series(column, dtype=object), "row": range(len(column))}).merge(among)
+
+    if effect != "dyad":
+        needed = actors[{"sender": risk.sends, "receiver": risk.receives}.get(effect, risk.sends | risk.receives)]
+        return matched(names[0], needed)[["row", "holder"]], needed["holder"].to_numpy()
+    pairs = matched(names[0], actors[risk.sends]).merge(matched(names[1], actors[risk.receives]), on="row")
+    ends = pairs[["holder_x", "holder_y"]].to_numpy(dtype=np.int64)
+    sender, receiver = (ends if risk.directed else np.sort(ends, axis=1)).T
+    rows = pd.DataFrame({"row": pairs["row"], "holder": risk.code(sender, receiver)})
+    limits.require("dyads with a covariate", risk.size, limits.LISTED_DYADS, "Set risk_set.top or risk_set.dyads.", 200)
+    return rows[risk.contains(sender, receiver)], risk.codes()
+
+
+def _completed(source: _Source, rows: pd.DataFrame, needed: Ints) -> pd.DataFrame:
+    """One value for each holder from -inf, and then its changes."""
+    options, history, key = source.options, source.observation.history, source.table.key
+    default = options.default if options.column is not None else options.default or "0"
+    remedy = f"Mend the file, or give a value for such cases with {key}.default."
+    if (blank := rows["text"].isin(NO_VALUE)).any():
+        if default is None:
+            first = rows[blank].iloc[0]
+            raise InputError(
+                f"{options.path}, line {first['line']}: {source.describe(first['holder'])} has no {options.column} "
+                f"({counted(int(blank.sum()), 'such row')}). {remedy}"
+            )
+        rows = rows.assign(text=rows["text"].mask(blank, clean(default)))
+    rows = rows.drop_duplicates(["holder", "time", "text"]).sort_values(["holder", "time"], kind="stable")
+    if (clash := rows.duplicated(["holder", "time"], keep=False)).any():
+        first, second = rows[clash].iloc[0], rows[clash].iloc[1]
+        raise InputError(
+            f"{options.path}, lines {first['line']} and {second['line']}: {source.describe(first['holder'])} has two "
+            f"values at once. Remove one, or name the column of times with {key}.time."
+        )
+    # An actor who enters late needs a value only from then on.
+    due = np.full(len(rows), history.start)
+    if (presence := source.observation.presence) is not None and options.effect != "dyad":
+        entry = pd.Series(presence.enter).groupby(presence.actor).min()
+        due = np.maximum(due, entry.reindex(rows["holder"]).to_numpy())
+    in_time = ~rows["holder"].duplicated() & (rows["time"] <= due + 2 * history.tolerance)
+    rows = rows.assign(time=rows["time"].mask(in_time, -np.inf))
+    lacking = np.setdiff1d(needed, rows["holder"][in_time])
+    if len(lacking) and default is None:
+        raise InputError(
+            f"{options.path} gives no {options.column}{' at the start of observation' if options.time else ''} for "
+            f"{first_few([source.describe(holder) for holder in lacking[:4].tolist()], 4)} ({len(lacking):,} in all). "
+            f"{remedy}"
+        )
+    filled = pd.DataFrame({"holder": lacking, "time": -np.inf, "text": clean(default or ""), "line": 0})
+    return pd.concat([filled, rows] if len(lacking) else [rows]).sort_values(["holder", "time"])
+
+
+def _values(source: _Source, rows: pd.DataFrame) -> tuple[Floats, tuple[str, ...] | None]:
+    options, key, texts = source.options, source.table.key, rows["text"].to_numpy(dtype=object)
+    numbers = np.full(len(texts), np.nan) if options.categorical else read_numbers(source.table, texts)
+    categorical = options.categorical if options.categorical is not None else bool(np.isnan(numbers).all())
+    if not categorical:
+        if (wrong := np.isnan(numbers)).any():
+            line = rows["line"].to_numpy()[wrong][0]
+            place = f"{options.path}, line {line}" if line else f"{key}.default"
+            raise InputError(f"{place}: '{texts[wrong][0]}' is not a number. Mend it, or set {key}.categorical: true.")
+        return numbers, None
+    if options.effect == "difference":
+        raise InputError(f"{key}: '{options.column}' holds categories, which have no difference. Use effect: same.")
+    levels = sorted(set(texts))
+    if options.effect != "same":
+        limits.require(f"categories in {options.column}", len(levels), limits.CATEGORIES, "Group them.")
+        if len(levels) < 2:
+            raise InputError(
+                f"{key}: '{options.column}' is '{levels[0]}' throughout, so it has no effect to estimate. Remove it."
+            )
+    reference = clean(options.reference or levels[0])
+    if reference not in levels:
+        raise InputError(f"{key}.reference: '{reference}' is not a category. {suggestion(reference, levels)}")
+    levels.sort(key=lambda level: level != reference)
+    return pd.Index(levels).get_indexer(pd.Index(texts)).astype(np.float64), tuple(levels)

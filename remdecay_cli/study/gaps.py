@@ -1,0 +1,75 @@
+"""Gaps in observation, stated or found as long silences."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from remdecay_cli.basics import units
+from remdecay_cli.basics.arrays import Bools, Floats
+from remdecay_cli.basics.errors import InputError, counted, first_few
+from remdecay_cli.study.history import EventHistory
+from remdecay_cli.study.log import Log
+from remdecay_cli.study.options import RiskOptions
+
+# One silence this long, as a share of the window, is all but impossible among so many events.
+_SUSPECT_SHARE, _MANY_EVENTS = 0.3, 50
+
+
+class Gaps(NamedTuple):
+    stretches: Floats  # rows of (from, to)
+    unobserved: Bools  # the events that cannot be modelled because of them
+    warnings: list[str]
+
+
+def find_gaps(history: EventHistory, log: Log, options: RiskOptions, width: float) -> Gaps:
+    """`width` is the stretch that one recorded time stands for."""
+    time, slack, cautions = history.time, 2 * history.tolerance, []
+    stretches = np.array([log.axis.setting(text, "risk_set.gaps") for gap in options.gaps for text in gap])
+    stretches = stretches.reshape(-1, 2) + np.array([width, 0])
+    for gap, (low, high) in zip(options.gaps, stretches, strict=True):
+        if high <= low:
+            raise InputError(
+                f"risk_set.gaps: [{gap[0]}, {gap[1]}] does not end after it starts. Write [from, to], with the last "
+                "observed time before the gap and the first after it."
+            )
+    unobserved = covered(stretches + np.array([slack, -slack]), time)
+    if unobserved.any():
+        cautions.append(
+            f"risk_set.gaps hold {counted(int(unobserved.sum()), 'event')} "
+            f"(lines {first_few(np.sort(log.line[unobserved]).tolist())}), now remembered but not modelled."
+        )
+    if options.gaps_longer_than is not None:
+        longest = units.duration_in(log.axis.unit, options.gaps_longer_than, "risk_set.gaps_longer_than")
+        before = np.flatnonzero(np.diff(log.time) > longest + slack)  # as recorded, so that jitter has no say
+        # Like the very first event, the one that ends a silence starts the observation and is history only.
+        stretches = np.vstack([stretches, np.column_stack([time[before], time[before + 1]])])
+        unobserved |= np.isin(time, time[before + 1])
+    return Gaps(stretches, unobserved, cautions + _suspect_silence(history, log, stretches))
+
+
+def covered(stretches: Floats, time: Floats) -> Bools:
+    """Whether each time lies in any of the stretches [from, to), which may overlap."""
+    opened = np.searchsorted(np.sort(stretches[:, 0]), time, side="right")
+    closed = np.searchsorted(np.sort(stretches[:, 1]), time, side="right")
+    return opened > closed
+
+
+def _suspect_silence(history: EventHistory, log: Log, stretches: Floats) -> list[str]:
+    """A mistyped year or start adds a long, empty stretch, beside which all events look like memory."""
+    edges = np.unique(
+        np.clip([history.start, *history.time, *stretches.ravel(), history.end], history.start, history.end)
+    )
+    lengths = np.diff(edges) * ~covered(stretches, (edges[1:] + edges[:-1]) / 2)
+    if len(history.time) < _MANY_EVENTS or not lengths.max(initial=0) > _SUSPECT_SHARE * lengths.sum():
+        return []
+
+    def place(time: float) -> str:
+        lines = log.line[history.time == time]
+        return log.axis.show(time) + (f" (line {lines[0]})" if len(lines) else "")
+
+    longest = int(lengths.argmax())
+    return [
+        f"Nothing happens from {place(edges[longest])} to {place(edges[longest + 1])}, which is "
+        f"{lengths[longest] / lengths.sum():.0%} of the observed time and will inflate every effect. Look for a "
+        "mistyped time, check events.start and events.end, or declare the silence in risk_set.gaps."
+    ]

@@ -1,0 +1,122 @@
+"""The settings that say how to read the input files and who is at risk."""
+
+import zoneinfo
+from typing import Annotated, Literal, Self
+
+from pydantic import Field, field_validator, model_validator
+
+from remdecay_cli.basics.errors import suggestion
+from remdecay_cli.basics.settings import Duration, Section, Text, Unit, WholeNumber
+from remdecay_cli.tables.options import TableOptions
+
+TIME_FORMATS = (
+    *("auto", "number", "order", "iso", "day_first", "month_first", "year_first", "yyyymmdd"),
+    *("unix", "unix_ms", "unix_us", "unix_ns", "excel"),
+)
+
+
+class EventOptions(TableOptions):
+    time: Text | None = None
+    """The time column, by name or by position from 1. Usual names are recognised when omitted."""
+    sender: Text | None = None
+    """The sender column, likewise."""
+    receiver: Text | None = None
+    """The receiver column, likewise."""
+    type: Text | None = None
+    """A column of event types."""
+    weight: Text | None = None
+    """A column of positive weights, by which events count in the statistics."""
+    directed: bool = True
+    """False when an event has no sender and receiver, only two participants."""
+    unit: Unit | None = None
+    """What 1 means in a numeric time column."""
+    time_format: str = "auto"
+    """How times are written: auto, number, order, iso, day_first, month_first, year_first, yyyymmdd, unix,
+    unix_ms, unix_us, unix_ns, excel, or a strptime pattern."""
+    timezone: str | None = None
+    """The zone of the local clock, such as Europe/Amsterdam."""
+    ties: Literal["auto", "simultaneous", "spread", "jitter"] = "auto"
+    """What to do with events that share a time."""
+    resolution: Duration | None = None
+    """How coarsely time was recorded. Detected when omitted."""
+    start: Text | None = None
+    """Observation starts here; earlier events are history only."""
+    end: Text | None = None
+    """Observation ends here; later events are left out."""
+    self_loops: Literal["drop", "error"] = "drop"
+    """Rows whose sender is the receiver."""
+    missing: Literal["error", "drop"] = "error"
+    """Rows with an empty cell in a column that is used."""
+    bad_times: Literal["error", "drop"] = "error"
+    """Rows whose time cannot be read."""
+    duplicates: Literal["keep", "drop", "error"] = "keep"
+    """Rows that repeat an earlier row in every column."""
+
+    @field_validator("time_format")
+    @classmethod
+    def _known_format(cls, name: str) -> str:
+        if name not in TIME_FORMATS and "%" not in name:
+            raise ValueError(
+                f"is neither a pattern like '%d/%m/%Y' nor a known format. {suggestion(name, TIME_FORMATS)}"
+            )
+        return name
+
+    @field_validator("timezone")
+    @classmethod
+    def _known_zone(cls, name: str | None) -> str | None:
+        if name is not None and name not in (zones := zoneinfo.available_timezones()):
+            raise ValueError(f"is not a known time zone. {suggestion(name, sorted(zones))}")
+        return name
+
+
+class ActorOptions(TableOptions):
+    actor: Text | None = None
+    """The column of actor names. Default: a usual name, or the first column."""
+    enter: Text | None = None
+    """A column with the time from which the actor is at risk; empty for always."""
+    leave: Text | None = None
+    """A column with the time until which the actor is at risk; empty for always."""
+
+
+class RiskOptions(Section):
+    actors: ActorOptions | None = None
+    """A table of all actors, silent ones included."""
+    top: Annotated[int, WholeNumber, Field(ge=2)] | None = None
+    """Keep only the events among this many most active actors."""
+    two_mode: bool = False
+    """Senders and receivers are different kinds of actor."""
+    dyads: Literal["all", "observed"] = "all"
+    """Whether dyads without any event are at risk."""
+    gaps: tuple[tuple[Text, Text], ...] = ()
+    """Stretches without observation, as [from, to] pairs."""
+    gaps_longer_than: Duration | None = None
+    """Treat every longer silence in the whole network as a gap."""
+
+
+class CovariateOptions(TableOptions):
+    effect: Literal["sender", "receiver", "same", "difference", "dyad"]
+    """The sender's value, the receiver's, whether they are equal, their absolute difference, or a pair's."""
+    column: Text | None = None
+    """The column of values. Without it, a dyad table marks its pairs with 1 and all others with 0."""
+    name: Text | None = None
+    """The term's name. Default: the effect and the column."""
+    categorical: bool | None = None
+    """Whether the values are categories. Default: when none of them is a number."""
+    reference: Text | None = None
+    """The category without a term. Default: the first in alphabetical order."""
+    default: Text | None = None
+    """The value of actors or pairs that the table lacks. Without it, they are an error."""
+    actor: Text | None = None
+    """The column of actor names. Default: a usual name, or the first column."""
+    sender: Text | None = None
+    """The sender column of a dyad table. Default: a usual name, or the first column."""
+    receiver: Text | None = None
+    """The receiver column of a dyad table. Default: a usual name, or the second column."""
+    time: Text | None = None
+    """A column with the time from which each row's value holds; empty for from the start."""
+
+    @model_validator(mode="after")
+    def _has_values(self) -> Self:
+        if self.column is None and self.effect != "dyad":
+            raise ValueError("needs `column`, which names the column of values")
+        return self

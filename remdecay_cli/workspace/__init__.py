@@ -1,0 +1,1 @@
+"""The output folder. Nothing here knows a stage by name."""
