@@ -21,7 +21,9 @@ def _console(stream: TextIO) -> Console:
     # In a log file a message stays on one line, where grep can find it.
     width = None if stream.isatty() else 160
     colours: Any = None if os.environ.get("NO_COLOR") else "auto"
-    return Console(file=stream, width=width, markup=False, emoji=False, highlight=False, color_system=colours)
+    return Console(
+        file=stream, width=width, markup=False, emoji=False, highlight=False, color_system=colours, force_jupyter=False
+    )
 
 
 class Terminal:

@@ -9,46 +9,56 @@ import pyarrow.compute as pc
 
 from remdecay_cli.basics.errors import InputError
 from remdecay_cli.basics.summary import Cell, Summary, Table
-from remdecay_cli.workspace import parquet
-from remdecay_cli.workspace.store import stored_metadata
+from remdecay_cli.stages.catalogue import STAGES
+from remdecay_cli.stages.running.stage import AnyStage
+from remdecay_cli.workspace.parquet import TableFile, stored_metadata
 
-_TABLES = (
-    "intervals",
-    "fits",
-    "coefficients",
-    "weights",
-    "curves",
-    "summary",
-    "differences",
-    "comparisons",
-    "parametric",
-    "parametric_fits",
+# A file lists the tables that its release knew. Those of the first release do not, and it knew these.
+_FIRST_RELEASE = (
+    *("intervals", "fits", "coefficients", "weights", "curves", "summary", "differences", "comparisons"),
+    *("parametric", "parametric_fits"),
 )
 
 
 def compare(first: Path, second: Path, tolerance: float) -> Summary:
     """Two numbers agree if they differ by at most `tolerance` × the larger of 1 and their size."""
+    tables = [(stage, table) for stage in STAGES for table in stage.tables if table.compared]
     for folder in (first, second):
-        if not any((folder / f"{name}.parquet").is_file() for name in _TABLES):
+        if not any((folder / table.file).is_file() for _, table in tables):
             raise InputError(f"{folder} holds no results. Give the `output` folders of two runs.")
     rows: list[list[Cell]] = []
-    for name in _TABLES:
-        paths = [folder / f"{name}.parquet" for folder in (first, second)]
-        if present := [path for path in paths if path.is_file()]:
-            gap, remark = _compare_files(*paths) if len(present) == 2 else (None, f"only in {present[0].parent}")
-            rows.append([name, "agree" if gap is not None and gap <= tolerance else "differ", gap, remark])
+    for stage, own in tables:
+        present = [folder for folder in (first, second) if (folder / own.file).is_file()]
+        if len(present) == 2:
+            gap, remark = _compare_files(own, first, second)
+            rows.append([own.name, "agree" if gap is not None and gap <= tolerance else "differ", gap, remark])
+        elif present and _could_have_written(lacking := second if first in present else first, stage, own):
+            rows.append([own.name, "differ", None, f"only in {present[0]}"])
+        elif present:
+            rows.append([own.name, "not compared", None, f"{lacking} is from a release without this table"])
     differing = [row[0] for row in rows if row[1] == "differ"]
     verdict = f"the runs {'differ' if differing else 'agree'} at a tolerance of {tolerance:g}"
     table = Table("Tables", ["table", "verdict", "largest difference", "where"], rows)
     return Summary({"result": verdict}, {"agree": not differing, "differing": differing}, {"tables": table})
 
 
-def _compare_files(*paths: Path) -> tuple[float | None, str]:
+def _could_have_written(folder: Path, stage: AnyStage, table: TableFile) -> bool:
+    """Whether the release that ran the stage there, or else any that wrote there, knew the table."""
+    for witnesses in ([stage], STAGES):
+        if found := [
+            stored for one in witnesses for own in one.tables if (stored := stored_metadata(folder / own.file))
+        ]:
+            return any(table.name in stored.get("known_tables", _FIRST_RELEASE) for stored in found)
+    return True
+
+
+def _compare_files(table: TableFile, *folders: Path) -> tuple[float | None, str]:
     tables, units = [], []
-    for path in paths:
+    for folder in folders:
+        path = folder / table.file
         try:
             units.append((stored_metadata(path) or {})["unit"])
-            tables.append(parquet.read(path))
+            tables.append(table.read(folder))
         except (KeyError, OSError, pa.ArrowException):
             raise InputError(f"{path} is damaged, or is not from remdecay. Run its config again.") from None
     left, right = tables

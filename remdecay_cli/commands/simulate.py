@@ -17,8 +17,8 @@ from remdecay_cli.basics.summary import Summary
 from remdecay_cli.config.simulation import Decay, Simulation
 from remdecay_cli.decay import shapes
 from remdecay_cli.decay.simulation import Effect, Truth, simulate
-from remdecay_cli.stages.workers import map_in_threads
 from remdecay_cli.workspace.store import publish
+from remdecay_cli.workspace.workers import map_in_threads
 
 
 def write_simulation(config: Simulation, force: bool) -> Summary:

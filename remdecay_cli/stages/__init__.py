@@ -1,1 +1,1 @@
-"""The stages, the artifact store and the workers. Only this layer touches the output folder."""
+"""A module for each stage. `catalogue.py` lists them, `running/` runs them, and `parts/` holds their helpers."""

@@ -1,36 +1,30 @@
 """The check stage: goodness of fit of the averaged model, or of a single one."""
 
-import math
-from collections.abc import Callable
-from typing import Any, NamedTuple
-
-import numpy as np
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
 
 from remdecay_cli.basics.arrays import Floats
-from remdecay_cli.basics.errors import InputError
 from remdecay_cli.basics.summary import Cell, Summary, Table
-from remdecay_cli.fitting import baselines
-from remdecay_cli.fitting.estimation import Unfittable, estimate
-from remdecay_cli.fitting.goodness import Goodness, assess, ranks
-from remdecay_cli.fitting.likelihood import Likelihood
-from remdecay_cli.fitting.pilot import Stepwise
-from remdecay_cli.plots.checks import checks_figure
-from remdecay_cli.stages import workers
-from remdecay_cli.stages.context import Context
-from remdecay_cli.stages.fit_files import load_fits
-from remdecay_cli.stages.intervals import load_bag
-from remdecay_cli.stages.plot import save_figure
-from remdecay_cli.stages.study_files import load_study
-from remdecay_cli.statistics.blocks import POOL
-from remdecay_cli.statistics.spells import Engine, Spells
-from remdecay_cli.statistics.study import Study
-from remdecay_cli.workspace import parquet
-from remdecay_cli.workspace.parquet import NUMBER, TEXT
-from remdecay_cli.workspace.store import Staging
+from remdecay_cli.stages import bma
+from remdecay_cli.stages.running.context import Context
+from remdecay_cli.stages.running.settings import select
+from remdecay_cli.stages.running.stage import Stage
+from remdecay_cli.workspace.parquet import NUMBER, TEXT, TableFile, from_rows
+from remdecay_cli.workspace.staging import Staging
 
-_REJECT = 0.01
-_NEGLIGIBLE_WEIGHT = 1e-6
+if TYPE_CHECKING:
+    from remdecay_cli.fitting.goodness import Goodness
+    from remdecay_cli.stages.parts.assessment import Result
+
 _COUNTS = {"observed": NUMBER, "expected": NUMBER}
+TESTS = TableFile("checks/tests", {"check": TEXT, "statistic": NUMBER, "p_value": NUMBER, "note": TEXT}, compared=False)
+RESIDUALS = TableFile("checks/residuals", {"residual": NUMBER}, compared=False)
+OVER_TIME = TableFile("checks/over_time", {"time": NUMBER} | _COUNTS, compared=False)
+BY_DYAD = TableFile("checks/by_dyad", {"sender": TEXT, "receiver": TEXT} | _COUNTS, compared=False)
+RANKS = TableFile("checks/ranks", {"model": TEXT, "rank": NUMBER}, compared=False)
+_FIGURE = "checks"
+_REJECT = 0.01
 _MEANING = {
     "waiting times": (
         "bursts or lulls remain, as from a daily rhythm (model.time_of_day) or gaps in observation (risk_set.gaps)"
@@ -43,83 +37,37 @@ _MEANING = {
 }
 
 
-class _Result(NamedTuple):
-    name: str
-    ranks: Floats | None
-    goodness: Goodness | None = None
+@dataclass(frozen=True)
+class Facts:
+    model: str
+    p_values: dict[str, float | None]
+    mean_rank: dict[str, float | None]
 
 
-def build(context: Context, out: Staging) -> Summary:
-    study = load_study(context.store.root)
-    tasks: list[Callable[[], _Result]] = [
-        lambda: _of_chosen(context, study),
-        lambda: _of_rival(context, "no memory", baselines.without_memory(study)),
-        lambda: _of_full_history(context, study),
-    ]
-    results = workers.map_in_threads(lambda task: task(), tasks, context.options.jobs)
+def _build(context: Context, out: Staging) -> tuple[Facts, Summary]:
+    from remdecay_cli.plots.checks import checks_figure
+    from remdecay_cli.stages.parts.assessment import assess_all
+    from remdecay_cli.stages.parts.figures import save_figure
+    from remdecay_cli.stages.parts.study_files import load_study
+
+    study = load_study(context.folder)
+    results = assess_all(context, study)
     goodness = results[0].goodness
     assert goodness is not None
     ranked = {result.name: result.ranks for result in results if result.ranks is not None}
-    tables = _tables(study, goodness, ranked)
-    for name, table in tables.items():
-        parquet.write(out, f"checks/{name}.parquet", table, {"model": results[0].name})
-    cautions = save_figure(
-        context,
-        out,
-        "checks",
-        lambda: checks_figure({name: table.to_pandas() for name, table in tables.items()}, context.unit),
-    )
-    return _summary(results, goodness, cautions)
+    frames = {}
+    for table, rows in _rows(study.history.actors, goodness, ranked).items():
+        content = from_rows(table.columns, rows)
+        table.write(out, content, {"model": results[0].name})
+        frames[table.name.rpartition("/")[2]] = content.to_pandas()
+    return _summary(results, goodness, save_figure(context, out, _FIGURE, lambda: checks_figure(frames, context.unit)))
 
 
-def _engine(context: Context, study: Study) -> Engine:
-    return Engine.prepare(study, context.config.model.likelihood, context.config.model.scaling)
+def _rows(
+    actors: Sequence[str], goodness: "Goodness", ranked: dict[str, Floats]
+) -> dict[TableFile, Iterable[Sequence[Any]]]:
+    from remdecay_cli.statistics.blocks import POOL
 
-
-def _of_chosen(context: Context, study: Study) -> _Result:
-    bag, number = load_bag(context), context.config.check.model
-    fitted = {
-        posterior.model: Stepwise(posterior.bounds.tolist(), posterior.estimate)
-        for posterior in load_fits(context, bag).posteriors
-    }
-    if number is None:
-        scheme = context.fact("bma", "preferred_scheme")
-        rows = parquet.rows(context.path("weights.parquet"))
-        name, weights = (
-            f"average ({scheme})",
-            {
-                row["model"]: row["weight"]
-                for row in rows
-                if row["scheme"] == scheme and row["weight"] > _NEGLIGIBLE_WEIGHT
-            },
-        )
-    else:
-        if number not in fitted:
-            raise InputError(f"--model: model {number} could not be fitted; fits.parquet says why. Choose another.")
-        name, weights = f"model {number}", {number: 1.0}
-    engine = _engine(context, study)
-    model = baselines.posterior_mean(engine, [fitted[model] for model in weights], np.array(list(weights.values())))
-    likelihood = Likelihood(Spells(engine, model.bounds))
-    return _Result(name, ranks(likelihood, model.coefficients), assess(likelihood, model.coefficients))
-
-
-def _of_full_history(context: Context, study: Study) -> _Result:
-    full, without_closures = baselines.with_full_history(study)
-    return _of_rival(context, "full history" + " (no closures)" * without_closures, full)
-
-
-def _of_rival(context: Context, name: str, study: Study) -> _Result:
-    likelihood = Likelihood(Spells(_engine(context, study), [math.inf]))
-    try:
-        return _Result(
-            name, ranks(likelihood, estimate(likelihood, context.config.model.prior_sd or 10.0).coefficients)
-        )
-    except Unfittable:
-        return _Result(name, None)
-
-
-def _tables(study: Study, goodness: Goodness, ranked: dict[str, Floats]) -> dict[str, Any]:
-    actors = study.history.actors
     ends = [
         (None, None) if code == POOL else (actors[code // len(actors)], actors[code % len(actors)])
         for code in goodness.by_dyad.label.tolist()
@@ -129,20 +77,15 @@ def _tables(study: Study, goodness: Goodness, ranked: dict[str, Floats]) -> dict
         for pair, *counts in zip(ends, *(values.tolist() for values in goodness.by_dyad[1:]), strict=True)
     ]
     return {
-        "tests": parquet.from_rows(
-            {"check": TEXT, "statistic": NUMBER, "p_value": NUMBER, "note": TEXT}, goodness.verdicts
-        ),
-        "residuals": parquet.from_rows({"residual": NUMBER}, zip(goodness.residuals.tolist())),
-        "over_time": parquet.from_rows({"time": NUMBER} | _COUNTS, zip(*goodness.over_time, strict=True)),
-        "by_dyad": parquet.from_rows({"sender": TEXT, "receiver": TEXT} | _COUNTS, by_dyad),
-        "ranks": parquet.from_rows(
-            {"model": TEXT, "rank": NUMBER},
-            [(name, rank) for name, values in ranked.items() for rank in values.tolist()],
-        ),
+        TESTS: goodness.verdicts,
+        RESIDUALS: zip(goodness.residuals.tolist()),
+        OVER_TIME: zip(*goodness.over_time, strict=True),
+        BY_DYAD: by_dyad,
+        RANKS: [(name, rank) for name, values in ranked.items() for rank in values.tolist()],
     }
 
 
-def _summary(results: list[_Result], goodness: Goodness, cautions: list[str]) -> Summary:
+def _summary(results: list["Result"], goodness: "Goodness", cautions: list[str]) -> tuple[Facts, Summary]:
     tests: list[list[Cell]] = []
     for check, statistic, p_value, note in goodness.verdicts:
         failed = p_value is not None and p_value < _REJECT
@@ -168,13 +111,18 @@ def _summary(results: list[_Result], goodness: Goodness, cautions: list[str]) ->
             ranking,
         ),
     }
-    return Summary(
-        {},
-        {
-            "model": results[0].name,
-            "p_values": {verdict.check: verdict.p_value for verdict in goodness.verdicts},
-            "mean_rank": means,
-        },
-        tables,
-        cautions,
-    )
+    facts = Facts(results[0].name, {verdict.check: verdict.p_value for verdict in goodness.verdicts}, means)
+    return facts, Summary(tables=tables, warnings=cautions)
+
+
+STAGE = Stage(
+    name="check",
+    needs=[bma.STAGE],
+    settings=lambda context: select(context, "check", "plot.format"),
+    looks=("plot.format",),
+    tables=(TESTS, RESIDUALS, OVER_TIME, BY_DYAD, RANKS),
+    figures=(_FIGURE,),
+    highlights=("tests",),
+    facts=Facts,
+    build=_build,
+)

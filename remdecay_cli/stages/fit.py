@@ -1,33 +1,62 @@
-"""The fit stage: fit the models that are still missing, saving progress every few seconds."""
+"""The fit stage: fit every model of the bag."""
 
-import time
-from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import TypedDict
 
 from remdecay_cli.basics.errors import RunError, counted
 from remdecay_cli.basics.summary import Summary
-from remdecay_cli.fitting.bag import ModelFit, Problem
-from remdecay_cli.fitting.pilot import fit_pilot
-from remdecay_cli.fitting.waic import WaicSettings
-from remdecay_cli.stages import feasibility, workers
-from remdecay_cli.stages.context import Context
-from remdecay_cli.stages.fit_files import as_part, write_fits
-from remdecay_cli.stages.fit_summary import summarise_fits
-from remdecay_cli.stages.intervals import load_bag
-from remdecay_cli.stages.study_files import load_study
-from remdecay_cli.statistics.spells import Engine
-from remdecay_cli.workspace.progress import Progress, Shard
-from remdecay_cli.workspace.store import Staging
+from remdecay_cli.stages import intervals, stats
+from remdecay_cli.stages.running.context import Context
+from remdecay_cli.stages.running.settings import select
+from remdecay_cli.stages.running.stage import Stage
+from remdecay_cli.workspace.parquet import NUMBER, TEXT, WHOLE, ListOf, TableFile
+from remdecay_cli.workspace.progress import Progress
+from remdecay_cli.workspace.staging import Staging
 
-_SAVE_SECONDS = 2.0
-_TRACES_PER_BATCH, _LARGEST_BATCH = 1_500_000, 8
+FITS = TableFile(
+    "fits",
+    {"model": WHOLE, "status": TEXT, "n_events": WHOLE, "n_parameters": WHOLE}
+    | dict.fromkeys(("loglik", "bic", "elpd_waic", "p_waic"), NUMBER)
+    | {"covariance": ListOf(NUMBER), "unreliable_points": WHOLE},
+    not_in_csv=("covariance",),
+)
+COEFFICIENTS = TableFile(
+    "coefficients",
+    {"model": WHOLE, "term": TEXT, "step": WHOLE}
+    | dict.fromkeys(("lag_from", "lag_to", "estimate", "std_error"), NUMBER),
+)
+POINTWISE = TableFile("pointwise", {"model": WHOLE, "elpd": ListOf("float32")}, exported=False, compared=False)
 
 
-def build(context: Context, out: Staging) -> Summary:
-    progress, models = Progress(context.store, out.fingerprint), context.fact("intervals", "models")
+class Best(TypedDict):
+    model: int
+    n_parameters: int
+    loglik: float
+    bic: float
+
+
+@dataclass(frozen=True)
+class Facts:
+    models: int
+    fitted: int
+    failed: int
+    points: int
+    scored_points: int
+    best: Best | None  # by BIC
+    advice: str | None  # if any model failed
+
+
+def _build(context: Context, out: Staging) -> tuple[Facts, Summary]:
+    from remdecay_cli.stages.parts.fit_files import write_fits
+    from remdecay_cli.stages.parts.fit_summary import summarise_fits
+    from remdecay_cli.stages.parts.fit_work import Work
+
+    progress, models = Progress(context.store, out.recipe), context.facts(intervals.STAGE).models
+    config = context.config_path
     if not context.options.finish_shards and (missing := progress.missing_shards(models)):
         raise RunError(
-            f"These shards have not finished: {missing}. Run each with `remdecay fit {context.config_path} --shard "
-            f"I/N`, or fit the rest here with `remdecay fit {context.config_path}`."
+            f"These shards have not finished: {missing}. Run each with `remdecay fit {config} --shard "
+            f"I/N`, or fit the rest here with `remdecay fit {config}`."
         )
     if not context.options.may_fit and (done := len(progress.models())) < models:
         raise RunError(
@@ -41,53 +70,19 @@ def build(context: Context, out: Staging) -> Summary:
     return summarise_fits(context, outcome, work.engine, work.waic)
 
 
-class Work:
-    """Loads all that fitting needs, after which the output folder may change without harm."""
+def _unfinished(context: Context, saved: Progress) -> str:
+    models = context.facts(intervals.STAGE).models
+    missing = saved.missing_shards(models)
+    shards = f"; shards still missing: {missing}" if missing else ""
+    return f"{len(saved.models()):,} of {counted(models, 'model')} fitted{shards}"
 
-    def __init__(self, context: Context, progress: Progress) -> None:
-        workers.prepare_process()
-        self._context, self.progress = context, progress
-        config, study = context.config, load_study(context.store.root)
-        first, points = feasibility.scoring(config, study.history, context.unit)
-        feasibility.require_pointwise_room(config, points)
-        feasibility.require_known_terms(config, [term.name for term in study.terms if term.role == "memory"])
-        self.bag = load_bag(context)
-        self.waic = WaicSettings(first, config.waic.ahead, config.waic.method, config.waic.draws, config.seed)
-        self.engine = Engine.prepare(study, config.model.likelihood, config.model.scaling)
-        feasibility.require_few_parameters(len(self.engine.columns(max(len(model.bounds) for model in self.bag))))
 
-    def fit_shard(self, shard: Shard) -> Summary:
-        models = shard.models(len(self.bag))
-        self.fit(models)
-        line = (
-            f"{shard.number}/{shard.total} is complete with {counted(len(models), 'model')}; `remdecay bma` merges "
-            "the shards"
-        )
-        return Summary({"shard": line}, {"shard": shard.number, "shards": shard.total, "models": len(models)})
-
-    def fit(self, models: Sequence[int]) -> None:
-        context, saved = self._context, self.progress.models()
-        todo = [(model, self.bag[model].bounds) for model in models if model not in saved]
-        if not todo:
-            return
-        if len(todo) < len(models):
-            context.reporter.note(f"fit: resuming after {counted(len(models) - len(todo), 'saved model')}")
-        size = max(1, min(_LARGEST_BATCH, _TRACES_PER_BATCH // max(1, self.engine.load), len(todo) // 50))
-        batches = [todo[low : low + size] for low in range(0, len(todo), size)]
-        unsaved: list[ModelFit] = []
-        with context.reporter.progress("fit", len(models), len(models) - len(todo)) as advance:
-            prior_sd, options = context.config.model.prior_sd, context.options
-            pilot = fit_pilot(self.engine, [model.bounds for model in self.bag], prior_sd)
-            problem, due = Problem(self.engine, self.waic, prior_sd, pilot), time.monotonic() + _SAVE_SECONDS
-            if options.scheduler:
-                results = workers.fit_on_cluster(problem, batches, options.scheduler, context.reporter.note)
-            else:
-                results = workers.fit_in_threads(problem, batches, workers.affordable(options.jobs, self.engine))
-            for fits in results:
-                unsaved += fits
-                advance(len(fits))
-                if unsaved and time.monotonic() >= due:
-                    self.progress.save(as_part(unsaved))
-                    unsaved, due = [], time.monotonic() + _SAVE_SECONDS
-        if unsaved:
-            self.progress.save(as_part(unsaved))
+STAGE = Stage(
+    name="fit",
+    needs=[stats.STAGE, intervals.STAGE],
+    settings=lambda context: select(context, *stats.FITTING_KEYS, "waic", "seed"),
+    tables=(FITS, COEFFICIENTS, POINTWISE),
+    unfinished=_unfinished,
+    facts=Facts,
+    build=_build,
+)

@@ -2,28 +2,43 @@
 
 import math
 from collections import Counter
-
-import pyarrow as pa
+from dataclasses import dataclass
 
 from remdecay_cli.averaging.intervals import Model, Recipe, draw_bag
 from remdecay_cli.basics import units
 from remdecay_cli.basics.errors import counted
 from remdecay_cli.basics.summary import Summary
-from remdecay_cli.stages import feasibility
-from remdecay_cli.stages.context import Context
-from remdecay_cli.workspace import parquet
-from remdecay_cli.workspace.store import Staging, fingerprint
+from remdecay_cli.stages import stats
+from remdecay_cli.stages.parts import feasibility
+from remdecay_cli.stages.running.context import Context
+from remdecay_cli.stages.running.settings import select
+from remdecay_cli.stages.running.stage import Stage
+from remdecay_cli.workspace.files import fingerprint
+from remdecay_cli.workspace.freshness import Settings
+from remdecay_cli.workspace.parquet import NUMBER, TEXT, WHOLE, ListOf, TableFile
+from remdecay_cli.workspace.staging import Staging
 
-_COLUMNS = {
-    "model": parquet.WHOLE,
-    "shape": parquet.TEXT,
-    "steps": parquet.WHOLE,
-    "bounds": pa.list_(parquet.NUMBER),
-}
+INTERVALS = TableFile("intervals", {"model": WHOLE, "shape": TEXT, "steps": WHOLE, "bounds": ListOf(NUMBER)})
 
 
-def build(context: Context, out: Staging) -> Summary:
-    settings, unit, span = context.config.intervals, context.unit, context.fact("stats", "span")
+@dataclass(frozen=True)
+class Facts:
+    models: int
+    max_lag: float  # up to which the curves reach
+    narrowest: float  # of the first steps
+    endless: bool
+
+
+def _settings(context: Context) -> Settings:
+    return select(context, *(["intervals.bounds"] if context.config.intervals.bounds else ["intervals", "seed"]))
+
+
+def _borrows(context: Context) -> Settings:
+    return {"the unit of time": context.unit, "the history's length": context.facts(stats.STAGE).span}
+
+
+def _build(context: Context, out: Staging) -> tuple[Facts, Summary]:
+    settings, unit, span = context.config.intervals, context.unit, context.facts(stats.STAGE).span
     feasibility.require_lag_within(settings, unit, span)
     reach = longest = feasibility.max_lag(settings, unit, span)
     cautions = []
@@ -40,7 +55,7 @@ def build(context: Context, out: Staging) -> Summary:
         if ignored := sorted(key for key in settings.model_fields_set - {"bounds"} if getattr(settings, key)):
             cautions.append(f"intervals.bounds takes the place of {', '.join(ignored)}, which had no effect.")
     rows = [(number, model.shape, len(model.bounds), model.bounds) for number, model in enumerate(bag)]
-    parquet.write(out, "intervals.parquet", parquet.from_rows(_COLUMNS, rows))
+    INTERVALS.write_rows(out, rows)
     out.digest = fingerprint([rows, reach, unit])
     shapes = ", ".join(f"{count:,} {shape}" for shape, count in Counter(model.shape for model in bag).items())
     narrowest = min(min(model.bounds[0] for model in bag), reach)
@@ -49,12 +64,19 @@ def build(context: Context, out: Staging) -> Summary:
         "steps": ", ".join(map(str, sorted({len(model.bounds) for model in bag}))),
         "lags": f"first steps from {units.spoken(narrowest, unit)}; curves up to {units.spoken(reach, unit)}",
     }
-    return Summary(
-        lines,
-        {"models": len(bag), "max_lag": reach, "narrowest": narrowest, "endless": settings.endless},
-        warnings=cautions,
-    )
+    return Facts(len(bag), reach, narrowest, settings.endless), Summary(lines, warnings=cautions)
 
 
 def load_bag(context: Context) -> list[Model]:
-    return [Model(row["shape"], tuple(row["bounds"])) for row in parquet.rows(context.path("intervals.parquet"))]
+    return [Model(row["shape"], tuple(row["bounds"])) for row in INTERVALS.rows(context.folder)]
+
+
+STAGE = Stage(
+    name="intervals",
+    needs=[stats.STAGE],
+    settings=_settings,
+    borrows=_borrows,
+    tables=(INTERVALS,),
+    facts=Facts,
+    build=_build,
+)

@@ -1,55 +1,77 @@
 """The parametric stage: continuous decays, fitted to the events and ranked beside the best stepwise model."""
 
 from collections.abc import Iterator
+from dataclasses import dataclass
 from functools import partial
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from remdecay_cli.basics import units
 from remdecay_cli.basics.errors import InputError
 from remdecay_cli.basics.summary import Cell, Summary, Table, with_interval
-from remdecay_cli.decay.parametric import GRID_TOLERANCE, ParametricFit, Task, fit_shapes
 from remdecay_cli.decay.shapes import effect
-from remdecay_cli.fitting.estimation import Unfittable
-from remdecay_cli.stages import workers
-from remdecay_cli.stages.context import Context
-from remdecay_cli.stages.feasibility import require_known_terms
-from remdecay_cli.stages.study_files import load_study
-from remdecay_cli.statistics.spells import Engine
-from remdecay_cli.workspace import parquet
-from remdecay_cli.workspace.parquet import FLAG, NUMBER, TEXT, WHOLE
-from remdecay_cli.workspace.store import Staging
+from remdecay_cli.stages import intervals, stats
+from remdecay_cli.stages.fit import STAGE as FIT
+from remdecay_cli.stages.parts.feasibility import require_known_terms
+from remdecay_cli.stages.running.context import Context
+from remdecay_cli.stages.running.settings import select
+from remdecay_cli.stages.running.stage import Stage
+from remdecay_cli.workspace.parquet import FLAG, NUMBER, TEXT, WHOLE, TableFile
+from remdecay_cli.workspace.staging import Staging
 
-_PARAMETERS = (
+if TYPE_CHECKING:
+    from remdecay_cli.decay.parametric import ParametricFit, Task
+
+PARAMETERS = TableFile(
+    "parametric",
     dict.fromkeys(("shape", "term", "parameter"), TEXT)
     | dict.fromkeys(("estimate", "std_error", "lower", "upper"), NUMBER)
-    | {"identified": FLAG, "note": TEXT, "candidate": TEXT}
+    | {"identified": FLAG, "note": TEXT, "candidate": TEXT},
 )
-_FITS = {
-    "candidate": TEXT,
-    "n_parameters": WHOLE,
-    "loglik": NUMBER,
-    "bic": NUMBER,
-    "grid_steps": WHOLE,
-    "grid_shift": NUMBER,
-    "converged": FLAG,
-}
-_CURVES = {"candidate": TEXT, "term": TEXT, "lag": NUMBER, "effect": NUMBER}
+RANKING = TableFile(
+    "parametric_fits",
+    {
+        "candidate": TEXT,
+        "n_parameters": WHOLE,
+        "loglik": NUMBER,
+        "bic": NUMBER,
+        "grid_steps": WHOLE,
+        "grid_shift": NUMBER,
+        "converged": FLAG,
+    },
+)
+CURVES = TableFile(
+    "parametric_curves", {"candidate": TEXT, "term": TEXT, "lag": NUMBER, "effect": NUMBER}, compared=False
+)
 
 
-def build(context: Context, out: Staging) -> Summary:
+@dataclass(frozen=True)
+class Facts:
+    best: str
+    bic: dict[str, float]
+    identified: list[dict[str, Any]]  # the best shape's parameters that the data pin down
+
+
+def _build(context: Context, out: Staging) -> tuple[Facts, Summary]:
+    from remdecay_cli.decay.parametric import Task, fit_shapes
+    from remdecay_cli.fitting.estimation import Unfittable
+    from remdecay_cli.stages.parts.study_files import load_study
+    from remdecay_cli.statistics.spells import Engine
+    from remdecay_cli.workspace import workers
+
     config, candidates = context.config, _candidates(context)
     workers.prepare_process()
-    engine = Engine.prepare(load_study(context.store.root), config.model.likelihood, config.model.scaling)
-    reach = context.fact("intervals", "max_lag")
+    engine = Engine.prepare(load_study(context.folder), config.model.likelihood, config.model.scaling)
+    reach = context.facts(intervals.STAGE).max_lag
     task = Task(
         engine,
-        min(context.fact("intervals", "narrowest"), reach / 200),
+        min(context.facts(intervals.STAGE).narrowest, reach / 200),
         reach,
         config.model.prior_sd,
         config.bma.level,
     )
-    jobs = workers.affordable(context.options.jobs, engine)
+    jobs = workers.affordable(context.options.jobs, engine.load)
     try:
         tried = fit_shapes(task, candidates, partial(workers.map_in_threads, jobs=jobs))
     except Unfittable as failure:
@@ -72,7 +94,7 @@ def build(context: Context, out: Staging) -> Summary:
 def _candidates(context: Context) -> dict[str, dict[str, str]]:
     settings, terms = (
         context.config.parametric,
-        [name for name, _, _ in context.fact("stats", "memory_terms")],
+        [name for name, _, _ in context.facts(stats.STAGE).memory_terms],
     )
     require_known_terms(context.config, terms)
     if len(settings.terms) == len(terms):
@@ -81,7 +103,7 @@ def _candidates(context: Context) -> dict[str, dict[str, str]]:
     return {shape: {term: settings.terms.get(term, shape) for term in terms} for shape in settings.shapes}
 
 
-def _write(out: Staging, fits: dict[str, ParametricFit], task: Task) -> None:
+def _write(out: Staging, fits: dict[str, "ParametricFit"], task: "Task") -> None:
     lags = np.unique(np.concatenate([np.linspace(0, task.reach, 200), np.geomspace(task.finest / 4, task.reach, 200)]))
     parameters, ranking, curves = [], [], []
     for name, fit in fits.items():
@@ -97,14 +119,14 @@ def _write(out: Staging, fits: dict[str, ParametricFit], task: Task) -> None:
         for term, shape in fit.shapes.items():
             values = effect(shape, {row.parameter: row.estimate for row in fit.inferred if row.term == term}, lags)
             curves += [(name, term, *point) for point in zip(lags.tolist(), values.tolist(), strict=True)]
-    parquet.write(out, "parametric.parquet", parquet.from_rows(_PARAMETERS, parameters))
-    parquet.write(out, "parametric_fits.parquet", parquet.from_rows(_FITS, ranking))
-    parquet.write(out, "parametric_curves.parquet", parquet.from_rows(_CURVES, curves))
+    PARAMETERS.write_rows(out, parameters)
+    RANKING.write_rows(out, ranking)
+    CURVES.write_rows(out, curves)
 
 
-def _summary(context: Context, fits: dict[str, ParametricFit], cautions: list[str]) -> Summary:
+def _summary(context: Context, fits: dict[str, "ParametricFit"], cautions: list[str]) -> tuple[Facts, Summary]:
     entries = [(name, len(fit.summit.theta), float(fit.summit.loglik), fit.bic) for name, fit in fits.items()]
-    if stepwise := context.fact("fit", "best"):
+    if stepwise := context.facts(FIT).best:
         entries.append(
             (
                 f"stepwise (model {stepwise['model']})",
@@ -132,15 +154,13 @@ def _summary(context: Context, fits: dict[str, ParametricFit], cautions: list[st
         "best": Table(title, ["term", "parameter", "estimate"], rows),
     }
     identified = [row._asdict() for row in fits[best].inferred if row.note is None]
-    return Summary(
-        {},
-        {"best": best, "bic": {name: fit.bic for name, fit in fits.items()}, "identified": identified},
-        tables,
-        cautions,
-    )
+    facts = Facts(best, {name: fit.bic for name, fit in fits.items()}, identified)
+    return facts, Summary(tables=tables, warnings=cautions)
 
 
-def _cautions(fits: dict[str, ParametricFit]) -> Iterator[str]:
+def _cautions(fits: dict[str, "ParametricFit"]) -> Iterator[str]:
+    from remdecay_cli.decay.parametric import GRID_TOLERANCE
+
     for name, fit in fits.items():
         if not fit.inferred:
             yield f"The {name} shape could not be fitted, as its rates overflow. Set model.scaling: saturating."
@@ -151,3 +171,15 @@ def _cautions(fits: dict[str, ParametricFit]) -> Iterator[str]:
                 f"The {name} fit still moved by {fit.grid_shift:.2f} standard errors when its grid was doubled to "
                 f"{fit.steps} steps. Allow for that in its intervals; a lower intervals.max_lag makes the grid finer."
             )
+
+
+STAGE = Stage(
+    name="parametric",
+    needs=[FIT],
+    settings=lambda context: select(context, "parametric", "bma.level"),
+    tables=(PARAMETERS, RANKING, CURVES),
+    highlights=("ranking", "best"),
+    in_run=False,
+    facts=Facts,
+    build=_build,
+)

@@ -1,24 +1,60 @@
-"""The report stage."""
+"""The report stage: one page with all results."""
 
 import platform
-from importlib.metadata import version
+from dataclasses import dataclass
 
 from remdecay_cli import __version__
 from remdecay_cli.basics.summary import Summary
-from remdecay_cli.report.page import render
-from remdecay_cli.stages.context import Context
-from remdecay_cli.stages.stages import REPORTED, resolved_config
-from remdecay_cli.workspace.store import Staging
+from remdecay_cli.stages import check, parametric, plot
+from remdecay_cli.stages.running.context import Context
+from remdecay_cli.stages.running.settings import resolved_config
+from remdecay_cli.stages.running.stage import AnyStage, Stage
+from remdecay_cli.workspace.files import fingerprint
+from remdecay_cli.workspace.freshness import Settings
+from remdecay_cli.workspace.staging import Staging
 
+FILE = "report.html"
 _LIBRARIES = ("numpy", "scipy", "numba", "pandas", "pyarrow", "matplotlib")
+_CONFIG, _SUMMARIES = "the config", "a summary"
 
 
-def build(context: Context, out: Staging) -> Summary:
-    summaries = {name: context.records[name].summary for name in (*REPORTED, "plot") if name in context.records}
-    files = [context.path(name) for stage in ("plot", "check") for name in context.records[stage].files]
+@dataclass(frozen=True)
+class Facts:
+    file: str
+
+
+def _with_numbers(context: Context) -> list[AnyStage]:
+    return [stage for stage in context.stages if stage.tables and context.has(stage)]
+
+
+def _settings(context: Context) -> Settings:
+    shown = [repr(context.record(stage).summary) for stage in _with_numbers(context)]
+    return {_CONFIG: fingerprint(resolved_config(context)), _SUMMARIES: fingerprint(shown)}
+
+
+def _build(context: Context, out: Staging) -> tuple[Facts, Summary]:
+    from importlib.metadata import version
+
+    from remdecay_cli.report.page import render
+
+    shown = [*_with_numbers(context), plot.STAGE]
+    summaries = {stage.name: context.record(stage).summary for stage in shown}
+    files = [context.folder / name for stage in shown for name in context.record(stage).files]
     figures = {path.stem: path.read_bytes() for path in files if path.suffix == ".png"}
     versions = {"remdecay": __version__, "Python": platform.python_version()} | {
         name: version(name) for name in _LIBRARIES
     }
-    out.path("report.html").write_text(render(summaries, figures, resolved_config(context), versions), encoding="utf-8")
-    return Summary({"report": "report.html"}, {"file": "report.html"})
+    out.path(FILE).write_text(render(summaries, figures, resolved_config(context), versions), encoding="utf-8")
+    return Facts(FILE), Summary({"report": FILE})
+
+
+STAGE = Stage(
+    name="report",
+    needs=[plot.STAGE, check.STAGE],
+    may_use=[parametric.STAGE],
+    settings=_settings,
+    looks=(_CONFIG, _SUMMARIES),  # its numbers are those of its inputs
+    other_files=[FILE],
+    facts=Facts,
+    build=_build,
+)

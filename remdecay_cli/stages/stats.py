@@ -1,32 +1,102 @@
 """The stats stage: read the input files, and cache the traces."""
 
-import math
-from collections import Counter
-from typing import Any
+from dataclasses import dataclass
+from fnmatch import fnmatchcase
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
-import pyarrow as pa
 
-from remdecay_cli.basics import units
 from remdecay_cli.basics.errors import InputError
 from remdecay_cli.basics.summary import Summary
 from remdecay_cli.config.schema import Config
-from remdecay_cli.stages.context import Context
-from remdecay_cli.stages.feasibility import require_few_parameters, require_lag_within, scoring
-from remdecay_cli.stages.study_files import save_study
-from remdecay_cli.statistics.exogenous import absence_term, covariate_terms
-from remdecay_cli.statistics.study import Study
-from remdecay_cli.statistics.traces import Request, trace_terms
-from remdecay_cli.study.account import account
-from remdecay_cli.study.calendar import make_periods
-from remdecay_cli.study.covariates import Covariate, read_covariate
-from remdecay_cli.study.history import EventHistory
-from remdecay_cli.study.log import read_log
-from remdecay_cli.study.observation import Design, Observation, observe
-from remdecay_cli.workspace.store import Staging
+from remdecay_cli.stages.running.context import Context
+from remdecay_cli.stages.running.settings import select
+from remdecay_cli.stages.running.stage import Stage
+from remdecay_cli.statistics.catalogue import STATISTICS, Closure
+from remdecay_cli.tables.options import TableOptions
+from remdecay_cli.workspace.files import checksum
+from remdecay_cli.workspace.freshness import Settings
+from remdecay_cli.workspace.parquet import NUMBER, TableFile
+from remdecay_cli.workspace.staging import Staging
+
+if TYPE_CHECKING:
+    from remdecay_cli.statistics.study import Study
+    from remdecay_cli.study.covariates import Covariate
+    from remdecay_cli.study.observation import Observation
+
+EVENTS = TableFile("events", exported=False, compared=False)
+ACTORS = TableFile("stats/actors", exported=False, compared=False, cache=True)
+PERIODS = TableFile("stats/periods", exported=False, compared=False, cache=True)
+DYADS = TableFile("stats/dyads", exported=False, compared=False, cache=True)
+TRACES = TableFile(
+    "stats/traces",
+    dict.fromkeys(("term", "sender", "receiver"), "int32") | dict.fromkeys(("anchor", "onset", "weight"), NUMBER),
+    exported=False,
+    compared=False,
+    cache=True,
+)
+FITTING_KEYS = ("model.likelihood", "model.scaling", "model.prior_sd")  # the traces do not depend on these
 
 
-def build(context: Context, out: Staging) -> Summary:
+@dataclass(frozen=True)
+class Facts:
+    rows: int
+    left_out: dict[str, int]
+    events: int
+    modelled: int
+    actors: int
+    dyads: int
+    start: float
+    end: float
+    span: float
+    unit: str
+    ties: str
+    tied: int
+    resolution: float
+    traces: int
+    memory_terms: list[list[Any]]  # each one's name, statistic and event type
+
+
+def _settings(context: Context) -> Settings:
+    config = context.config
+    settings = select(context, "events", "unit", "risk_set", "model", "seed")
+    tables: dict[str, TableOptions | None] = {"events": config.events, "risk_set.actors": config.risk_set.actors}
+    tables |= {f"model.covariates.{number}": options for number, options in enumerate(config.model.covariates)}
+    for key, options in tables.items():
+        if options is not None:
+            _refuse_overlap(context, options.path, key)
+            del settings[f"{key}.path"]
+            settings[f"the content of {key}.path"] = _content(options.path, key)
+    if any(isinstance(STATISTICS[name], Closure) for name in config.model.statistics):
+        settings["the longest lag"] = config.intervals.horizons
+    return {key: value for key, value in settings.items() if key not in FITTING_KEYS}
+
+
+def _refuse_overlap(context: Context, path: Path, key: str) -> None:
+    root, file = context.folder.resolve(), path.resolve()
+    name = file.relative_to(root).as_posix() if file.is_relative_to(root) else ""
+    if any(fnmatchcase(name, pattern) for pattern in context.result_files):
+        raise InputError(f"{key}.path is {path}, where remdecay writes results. Move the file, or change `output`.")
+
+
+def _content(path: Path, key: str) -> str:
+    if not path.is_file():
+        problem = "this is not a regular file" if path.exists() else "there is no such file"
+        raise InputError(f"{path}: {problem}. Check {key}.path; it is relative to the config file.")
+    try:
+        return checksum(path)
+    except OSError as error:
+        raise InputError(f"{path}: cannot be read ({error.strerror}). Check its permissions.") from None
+
+
+def _build(context: Context, out: Staging) -> tuple[Facts, Summary]:
+    import pyarrow as pa
+
+    from remdecay_cli.stages.parts.feasibility import require_lag_within, scoring
+    from remdecay_cli.stages.parts.study_files import save_study
+    from remdecay_cli.stages.parts.study_making import make_study, read_observation
+
     config = context.config
     observation = read_observation(config)
     history, axis = observation.history, observation.log.axis
@@ -44,66 +114,37 @@ def build(context: Context, out: Staging) -> Summary:
     return _summary(config, observation, study, covariates)
 
 
-def read_observation(config: Config) -> Observation:
-    log = read_log(config.events, config.unit, config.risk_set.two_mode)
-    return observe(log, Design(config.events, config.risk_set, config.model.types, config.seed))
+def _summary(
+    config: Config, observation: "Observation", study: "Study", covariates: list["Covariate"]
+) -> tuple[Facts, Summary]:
+    from remdecay_cli.study.account import account
 
-
-def make_study(config: Config, observation: Observation) -> tuple[Study, list[Covariate]]:
-    model, history, risk = config.model, observation.history, observation.risk
-    periods = make_periods(observation, model.time_of_day, model.weekday)
-    covariates = [
-        read_covariate(options, f"model.covariates.{number}", observation)
-        for number, options in enumerate(model.covariates)
-    ]
-    outside = [term for covariate in covariates for term in covariate_terms(covariate, risk)]
-    requests = _requests(config, history, observation.log.axis.unit)
-    steps = max(map(len, config.intervals.bounds)) if config.intervals.bounds else max(config.intervals.steps)
-    size = len(periods.names) + len(outside) + sum(steps if request.role == "memory" else 1 for request in requests)
-    require_few_parameters(size)
-    terms = [*trace_terms(history, risk, requests), *outside]
-    names = Counter(["intercept", *periods.names, *(term.name for term in terms)])
-    if repeated := [name for name, count in names.items() if count > 1]:
-        raise InputError(
-            f"Two terms are called '{repeated[0]}'. Give the covariate another `name` in model.covariates."
-        )
-    if observation.presence is not None:
-        terms.append(absence_term(observation.presence, history))
-    return Study(history, risk, periods, tuple(terms)), covariates
-
-
-def _requests(config: Config, history: EventHistory, unit: str) -> list[Request]:
-    model = config.model
-    horizon = max(units.duration_in(unit, text, "intervals") for text in config.intervals.horizons)
-    types: dict[bool, tuple[str | None, ...]] = {True: history.types, False: (None,)}
-    memory = [
-        Request(name, horizon, "memory", kind) for name in model.statistics for kind in types[name in model.by_type]
-    ]
-    return [*memory, *(Request(name, math.inf, "control") for name in model.controls)]
-
-
-def _summary(config: Config, observation: Observation, study: Study, covariates: list[Covariate]) -> Summary:
     history, log, axis = study.history, observation.log, observation.log.axis
     modelled, resolution = int(history.modelled.sum()), observation.resolution
     lines = account(observation, config.events, covariates)
     traces = sum(len(term.traces) for term in study.terms)
     lines["traces"] = f"{traces:,} for {', '.join(term.name for term in study.terms if term.role != 'absence')}"
-    facts = {
-        "rows": log.rows,
-        "left_out": log.left_out,
-        "events": len(history.time),
-        "modelled": modelled,
-        "actors": len(history.actors),
-        "dyads": study.risk.size,
-        "start": history.start,
-        "end": history.end,
-        "span": history.end - float(history.time[0]),
-        "unit": axis.unit,
-        "ties": observation.ties,
-        "tied": observation.tied,
-        "resolution": resolution,
-        "traces": traces,
-        "memory_terms": [[term.name, term.statistic, term.event_type] for term in study.terms if term.role == "memory"],
-    }
+    facts = Facts(
+        rows=log.rows,
+        left_out=log.left_out,
+        events=len(history.time),
+        modelled=modelled,
+        actors=len(history.actors),
+        dyads=study.risk.size,
+        start=history.start,
+        end=history.end,
+        span=history.end - float(history.time[0]),
+        unit=axis.unit,
+        ties=observation.ties,
+        tied=observation.tied,
+        resolution=resolution,
+        traces=traces,
+        memory_terms=[[term.name, term.statistic, term.event_type] for term in study.terms if term.role == "memory"],
+    )
     cautions = [*observation.warnings, *(text for covariate in covariates for text in covariate.warnings)]
-    return Summary(lines, facts, warnings=cautions)
+    return facts, Summary(lines, warnings=cautions)
+
+
+STAGE = Stage(
+    name="stats", settings=_settings, tables=(EVENTS, ACTORS, PERIODS, DYADS, TRACES), facts=Facts, build=_build
+)

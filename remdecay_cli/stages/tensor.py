@@ -1,27 +1,39 @@
 """`stats --export`: one model's dense tensor."""
 
+from dataclasses import dataclass
 from itertools import islice
 
 import numpy as np
-import pyarrow as pa
 
 from remdecay_cli.basics import limits
 from remdecay_cli.basics.errors import InputError
 from remdecay_cli.basics.summary import Summary
-from remdecay_cli.stages.context import Context
-from remdecay_cli.stages.intervals import load_bag
-from remdecay_cli.stages.study_files import load_study
-from remdecay_cli.statistics.blocks import require_listable
-from remdecay_cli.statistics.dense import dense_slices
-from remdecay_cli.statistics.spells import Engine, Spells
-from remdecay_cli.workspace import parquet
-from remdecay_cli.workspace.store import Staging
+from remdecay_cli.stages import intervals, stats
+from remdecay_cli.stages.running.context import Context
+from remdecay_cli.stages.running.settings import select
+from remdecay_cli.stages.running.stage import Stage
+from remdecay_cli.workspace.parquet import NUMBER, TEXT, WHOLE, TableFile
+from remdecay_cli.workspace.staging import Staging
 
+_NAME = "stats/model_{}"
 _ROWS_AT_ONCE = 200_000
 
 
-def build(context: Context, out: Staging) -> Summary:
-    number, bag, study = context.options.export_model or 0, load_bag(context), load_study(context.store.root)
+@dataclass(frozen=True)
+class Facts:
+    file: str
+    rows: int
+
+
+def _build(context: Context, out: Staging) -> tuple[Facts, Summary]:
+    import pyarrow as pa
+
+    from remdecay_cli.stages.parts.study_files import load_study
+    from remdecay_cli.statistics.blocks import require_listable
+    from remdecay_cli.statistics.dense import dense_slices
+    from remdecay_cli.statistics.spells import Engine, Spells
+
+    number, bag, study = context.options.export_model or 0, intervals.load_bag(context), load_study(context.folder)
     if not 0 <= number < len(bag):
         raise InputError(f"--export: there is no model {number}. The bag has the models 0 to {len(bag) - 1}.")
     bounds, risk = bag[number].bounds, study.risk
@@ -35,18 +47,18 @@ def build(context: Context, out: Staging) -> Summary:
         remedy,
     )
     require_listable(risk.size)
-    fields = [("time", parquet.NUMBER), ("sender", parquet.TEXT), ("receiver", parquet.TEXT)]
+    fields = [("time", NUMBER), ("sender", TEXT), ("receiver", TEXT)]
     schema = pa.schema(
         [
             *fields,
-            *((name, parquet.NUMBER) for name in names),
-            ("events", parquet.WHOLE),
-            ("wait", parquet.NUMBER),
+            *((name, NUMBER) for name in names),
+            ("events", WHOLE),
+            ("wait", NUMBER),
         ]
     )
-    name, actors, count = f"stats/model_{number}.parquet", pa.array(study.history.actors, parquet.TEXT), 0
+    table, actors, count = TableFile(_NAME.format(number)), pa.array(study.history.actors, TEXT), 0
     slices = dense_slices(Spells(engine, bounds), risk)
-    with parquet.writer(out, name, schema, {"bounds": list(map(str, bounds))}) as file:
+    with table.writer(out, {"bounds": list(map(str, bounds))}, schema) as file:
         while chunk := list(islice(slices, max(1, _ROWS_AT_ONCE // risk.size))):
             times, waits, codes, rows, events = zip(*chunk, strict=True)
             sizes = [len(part) for part in codes]
@@ -60,4 +72,17 @@ def build(context: Context, out: Staging) -> Summary:
             ]
             file.write_table(pa.Table.from_arrays(columns, schema=schema))
             count += sum(sizes)
-    return Summary({"exported": f"{name}, {count:,} rows"}, {"file": name, "rows": count})
+    return Facts(table.file, count), Summary({"exported": f"{table.file}, {count:,} rows"})
+
+
+STAGE = Stage(
+    name="tensor",
+    needs=[stats.STAGE, intervals.STAGE],
+    settings=lambda context: select(context, "model.scaling") | {"--export": context.options.export_model},
+    looks=("--export",),
+    other_files=[TableFile(_NAME.format("[0-9]*")).file],
+    in_run=False,
+    in_status=False,
+    facts=Facts,
+    build=_build,
+)

@@ -11,7 +11,9 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from remdecay_cli.basics.errors import InputError, first_few
-from remdecay_cli.workspace.store import Store, checksum, publish
+from remdecay_cli.workspace.files import checksum, publish
+from remdecay_cli.workspace.freshness import Recipe
+from remdecay_cli.workspace.store import Store
 
 
 class Shard(NamedTuple):
@@ -31,8 +33,8 @@ class Shard(NamedTuple):
 
 
 class Progress:
-    def __init__(self, store: Store, fingerprint: str) -> None:
-        self._folder = store.private / "progress" / fingerprint
+    def __init__(self, store: Store, recipe: Recipe) -> None:
+        self._folder = store.private / "progress" / recipe.fingerprint()
         self._verified: dict[Path, list[int]] = {}
 
     def exists(self) -> bool:

@@ -1,121 +1,34 @@
-"""The output folder: atomic writes, a record of each finished stage, and a lock.
+"""The output folder. It shows the results of one run, and keeps all others on a shelf.
 
-A stage writes into a staging folder. Its files are then renamed into place, and its record, with their
-checksums, comes last. So a stage counts as done only while every file is exactly as it was written.
+A new result is written in a staging folder, which one rename puts on the shelf. From there it takes the same road as
+a result that comes back: what it displaces leaves, latest stage first, and then it arrives. Files are only ever
+renamed, and the next command finishes a move that was cut short. So a kill loses nothing, and mixes nothing.
 """
 
 import contextlib
-import hashlib
-import json
-import os
 import shutil
-from collections.abc import Callable, Iterator
-from dataclasses import asdict, dataclass, field
+from collections.abc import Callable, Iterable, Iterator
 from itertools import count
 from pathlib import Path
-from typing import Any
 
-from remdecay_cli import __version__
 from remdecay_cli.basics.errors import InputError, RunError
 from remdecay_cli.basics.summary import Summary
+from remdecay_cli.workspace.files import checksum, holds, move, read_text_value, write_json
+from remdecay_cli.workspace.files import publish as publish
+from remdecay_cli.workspace.parquet import stored_metadata
+from remdecay_cli.workspace.records import Record, read_record, write_record
+from remdecay_cli.workspace.shelf import Entry, Shelf, State, open_entry
 
-FORMAT_VERSION = 1
-METADATA_KEY = b"remdecay"
-
-
-def fingerprint(value: Any) -> str:
-    return hashlib.sha256(json.dumps(value, sort_keys=True).encode()).hexdigest()[:32]
-
-
-def checksum(path: Path) -> str:
-    with path.open("rb") as file:
-        return hashlib.file_digest(file, "sha256").hexdigest()[:32]
-
-
-def publish(source: Path, target: Path) -> None:
-    """Move a finished file into place, so that even a power cut leaves the old one or the new one."""
-    with source.open("rb+") as file:
-        os.fsync(file.fileno())
-    target.parent.mkdir(parents=True, exist_ok=True)
-    source.replace(target)
-
-
-def stored_metadata(path: Path) -> dict[str, Any] | None:
-    """What remdecay wrote into a Parquet file, or None if the file is damaged or someone else's."""
-    import pyarrow as pa
-    import pyarrow.parquet as pq
-
-    try:
-        with path.open("rb") as file:
-            metadata = json.loads((pq.read_schema(file).metadata or {})[METADATA_KEY])
-    except (OSError, KeyError, ValueError, pa.ArrowException):
-        return None
-    refuse_newer(metadata, path)
-    return dict(metadata)
-
-
-def refuse_newer(metadata: dict[str, Any], path: Path) -> None:
-    if (version := int(metadata.get("format_version", 0))) > FORMAT_VERSION:
-        raise InputError(
-            f"{path} has format version {version}, from remdecay {metadata.get('package_version')}, and this release "
-            f"reads up to {FORMAT_VERSION}. It was left alone. Upgrade remdecay, or choose another folder with "
-            "--output."
-        )
-
-
-@dataclass(frozen=True)
-class Record:
-    settings: dict[str, Any]
-    inputs: dict[str, str]  # the digest of each stage that it read
-    unused: list[str]  # settings that turned out not to matter
-    digest: str  # of the result, as later stages see it
-    files: dict[str, str]
-    summary: Summary
-
-
-@dataclass
-class Staging:
-    """Where a stage writes its files."""
-
-    folder: Path
-    settings: dict[str, Any]
-    inputs: dict[str, str]
-    unit: str | None
-    unused: list[str] = field(default_factory=list)
-    digest: str | None = None
-    names: list[str] = field(default_factory=list)
-    afterwards: Callable[[], None] = lambda: None
-
-    @property
-    def fingerprint(self) -> str:
-        return fingerprint([FORMAT_VERSION, self.used_settings, self.inputs])
-
-    @property
-    def used_settings(self) -> dict[str, Any]:
-        return {key: value for key, value in self.settings.items() if key not in self.unused}
-
-    def path(self, name: str) -> Path:
-        self.names.append(name)
-        (self.folder / name).parent.mkdir(parents=True, exist_ok=True)
-        return self.folder / name
-
-    def metadata(self, details: dict[str, Any] | None = None) -> dict[bytes, str]:
-        versions = {"format_version": FORMAT_VERSION, "package_version": __version__}
-        provenance = {
-            "unit": self.unit,
-            "settings": self.used_settings,
-            "inputs": self.inputs,
-            "fingerprint": self.fingerprint,
-        }
-        return {METADATA_KEY: json.dumps(versions | provenance | {"details": details or {}})}
+_UNRECORDED = "unrecorded"
 
 
 class Store:
     def __init__(self, root: Path, warn: Callable[[str], None]) -> None:
         self.root, self.private, self._warn = root, root / ".remdecay", warn
+        self.shelf = Shelf(self.private / "superseded")
 
     @contextlib.contextmanager
-    def locked(self, waiting: Callable[[], None]) -> Iterator[None]:
+    def locked(self, note: Callable[[str], None]) -> Iterator[None]:
         """The operating system frees the lock when its holder dies, however it dies."""
         import filelock
 
@@ -126,41 +39,42 @@ class Store:
         try:
             lock.acquire(timeout=0.5)
         except filelock.Timeout:
-            waiting()
+            note(f"Waiting for another remdecay command in {self.root} ...")
             lock.acquire(poll_interval=0.2)
         except NotImplementedError:
             raise RunError(
                 f"The file system of {self.root} has no file locks. Choose another folder with --output."
             ) from None
         try:
+            self._finish_moves()
             yield
         finally:
             shutil.rmtree(self.private / "staging", ignore_errors=True)
             lock.release()
 
     def record(self, stage: str) -> Record | None:
-        path = self.private / f"{stage}.json"
-        try:
-            data = json.loads(path.read_bytes())
-            refuse_newer(data, path)
-            fields = data["record"]
-            record = Record(**fields | {"summary": Summary.from_json(fields["summary"])})
-            inside = all(not Path(name).is_absolute() and ".." not in Path(name).parts for name in record.files)
-        except (OSError, ValueError, KeyError, TypeError, AttributeError):
-            return None
-        return record if inside else None
+        return read_record(self._record_path(stage))
 
-    def damage(self, record: Record) -> str | None:
-        for name, expected in record.files.items():
-            if not (self.root / name).is_file():
-                return f"{name} is missing"
-            if checksum(self.root / name) != expected:
-                return f"{name} is damaged or was changed"
-        return None
+    def records(self) -> dict[str, Record]:
+        """Of every visible result, also of a stage that only a later release knows."""
+        found = {path.stem: read_record(path) for path in sorted(self.private.glob("*.json"))}
+        return {stage: record for stage, record in found.items() if record}
 
-    def refuse_newer_files(self) -> None:
-        for path in sorted([*self.root.glob("*.parquet"), *self.root.glob("*/*.parquet")]):
-            if path.parent == self.root or path.parent.name in ("stats", "checks"):
+    @property
+    def owner(self) -> str | None:
+        """The config that last changed the folder."""
+        return read_text_value(self.private / "owner")
+
+    def claim(self, owner: str) -> None:
+        if owner != self.owner:
+            write_json(self.private / "owner", owner)
+
+    def matching(self, patterns: Iterable[str]) -> list[Path]:
+        return sorted({path for pattern in patterns for path in self.root.glob(pattern) if path.is_file()})
+
+    def refuse_newer_files(self, patterns: Iterable[str]) -> None:
+        for path in self.matching(patterns):
+            if path.suffix == ".parquet":
                 stored_metadata(path)
 
     def staging(self) -> Path:
@@ -168,42 +82,95 @@ class Store:
         (self.private / "staging").mkdir()
         return self.private / "staging"
 
-    def remove_files(self, files: dict[str, str]) -> bool:
-        """Delete those that are still as we wrote them, and say whether there were any."""
-        ours = [self.root / name for name, expected in files.items() if self._has(name, expected)]
-        for path in ours:
-            path.unlink()
-        return bool(ours)
+    def seal(self, stage: str, staging: Path, record: Record) -> Entry:
+        """From here on the result is safe."""
+        write_record(staging / State.RESTING.value, record)
+        return _entry(staging.replace(self.shelf.free_place(stage)))
 
-    def commit(self, stage: str, staged: Staging, summary: Summary, keep_others: bool) -> Record:
-        previous = self.record(stage)
-        old = previous.files if previous else {}
-        files = {name: checksum(staged.folder / name) for name in staged.names}
-        others = {name: expected for name, expected in old.items() if name not in files}
-        if not keep_others:
-            self.remove_files(others)
-        for name, new in files.items():
-            target = self.root / name
-            ours = self._has(name, old.get(name), new) or (
-                name not in old and target.is_file() and stored_metadata(target)
-            )
-            if target.exists() and not ours:
-                self._set_aside(target)
-            publish(staged.folder / name, target)
-        files |= {name: expected for name, expected in others.items() if self._has(name, expected)}
-        record = Record(
-            staged.settings, staged.inputs, staged.unused, staged.digest or staged.fingerprint, files, summary
+    def bring_in(self, entry: Entry) -> None:
+        """The stage's visible result must have been set aside."""
+        self._arrive(entry.mark(State.ARRIVING))
+
+    def with_followers(self, stages: Iterable[str]) -> list[str]:
+        """These stages and all that was made from them, each before its inputs."""
+        records, ordered = self.records(), dict[str, None]()
+
+        def visit(stage: str) -> None:
+            for follower in [name for name, record in records.items() if stage in record.inputs]:
+                if records.pop(follower, None):
+                    visit(follower)
+            ordered[stage] = None
+
+        for stage in stages:
+            if records.pop(stage, None):
+                visit(stage)
+        return list(ordered)
+
+    def set_aside(self, stage: str, reason: str) -> bool:
+        """Whether the stage had any file left to keep."""
+        folder = self.shelf.make_room(stage, reason)
+        self._record_path(stage).replace(folder / State.LEAVING.value)
+        return self._leave(_entry(folder))
+
+    def set_aside_unrecorded(self, patterns: Iterable[str]) -> None:
+        """Results that were copied without their records. The tables prove to be ours; the figures go with them."""
+        recorded = {self.root / name for record in self.records().values() for name in record.files}
+        strays = [path for path in self.matching(patterns) if path not in recorded]
+        strays = [path for path in strays if path.suffix != ".parquet" or stored_metadata(path)]
+        if not any(path.suffix == ".parquet" for path in strays):
+            return
+        files = {path.relative_to(self.root).as_posix(): checksum(path) for path in strays}
+        folder = self.shelf.make_room(_UNRECORDED, "no record said how they were made")
+        write_record(folder / State.LEAVING.value, Record({}, {}, [], "", files, Summary()))
+        self._leave(_entry(folder))
+        self._warn(
+            f"{self.root} held results without their records, as after a copy that left out the hidden folder "
+            f".remdecay. They cannot be reused, and are set aside in {folder}, which `remdecay compare` can read."
         )
-        content = {"format_version": FORMAT_VERSION, "package_version": __version__, "record": asdict(record)}
-        (staged.folder / "record").write_text(json.dumps(content, indent=1, allow_nan=False), encoding="utf-8")
-        publish(staged.folder / "record", self.private / f"{stage}.json")
-        staged.afterwards()
-        return record
 
-    def _has(self, name: str, *checksums: str | None) -> bool:
-        return (self.root / name).is_file() and checksum(self.root / name) in checksums
+    def _record_path(self, stage: str) -> Path:
+        return self.private / f"{stage}.json"
 
-    def _set_aside(self, path: Path) -> None:
-        aside = next(free for n in count(1) if not (free := path.with_name(f"{path.name}.kept-{n}")).exists())
-        path.rename(aside)
-        self._warn(f"{path} was not as remdecay wrote it. It is kept as {aside.name}, and was made again.")
+    def _finish_moves(self) -> None:
+        for entry in self.shelf.entries():
+            if entry.state is State.LEAVING:
+                self._leave(entry)
+            elif entry.state is State.ARRIVING:
+                self._arrive(entry)
+
+    def _leave(self, entry: Entry) -> bool:
+        for name, expected in entry.record.files.items():
+            if holds(self.root / name, expected):
+                move(self.root / name, entry.folder / name)
+            else:
+                self._keep_foreign(self.root / name)
+        if not any((entry.folder / name).exists() for name in entry.record.files):
+            entry.remove()
+            return False
+        entry.mark(State.RESTING)
+        return True
+
+    def _arrive(self, entry: Entry) -> None:
+        for name, expected in entry.record.files.items():
+            if (entry.folder / name).exists():
+                if not holds(self.root / name, expected):
+                    self._keep_foreign(self.root / name)
+                move(entry.folder / name, self.root / name)
+        (entry.folder / entry.state.value).replace(self._record_path(entry.stage))
+        shutil.rmtree(entry.folder)
+        for other in self.shelf.entries(entry.stage):
+            if entry.record.repeats(other.record):
+                other.remove()
+
+    def _keep_foreign(self, path: Path) -> None:
+        """Someone's own work stays in sight, where `clean` never looks."""
+        if path.exists():
+            kept = next(free for n in count(1) if not (free := path.with_name(f"{path.name}.kept-{n}")).exists())
+            path.rename(kept)
+            self._warn(f"{path} was not as remdecay wrote it. It is kept as {kept.name}.")
+
+
+def _entry(folder: Path) -> Entry:
+    if entry := open_entry(folder):
+        return entry
+    raise RunError(f"The record in {folder} cannot be read back. Check the disk; the same command resumes.")

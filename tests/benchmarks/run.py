@@ -104,9 +104,9 @@ def per_model(name, count):
     from remdecay_cli.fitting.bag import Problem, fit_batch
     from remdecay_cli.fitting.pilot import fit_pilot
     from remdecay_cli.fitting.waic import WaicSettings
-    from remdecay_cli.stages.study_files import load_study
-    from remdecay_cli.stages.workers import prepare_process
+    from remdecay_cli.stages.parts.study_files import load_study
     from remdecay_cli.statistics.spells import Engine
+    from remdecay_cli.workspace.workers import prepare_process
 
     prepare_process()
     engine = Engine.prepare(load_study(Path(name)), "exact", "count")

@@ -12,24 +12,14 @@ import pyarrow.parquet as pq
 from remdecay_cli.averaging.draws import Posterior
 from remdecay_cli.averaging.intervals import Model
 from remdecay_cli.basics.arrays import Floats
-from remdecay_cli.stages.context import Context
-from remdecay_cli.workspace import parquet
-from remdecay_cli.workspace.parquet import NUMBER, TEXT, WHOLE
+from remdecay_cli.stages import fit
+from remdecay_cli.stages.fit import COEFFICIENTS, FITS, POINTWISE
+from remdecay_cli.stages.running.context import Context
+from remdecay_cli.workspace.parquet import NUMBER, ListOf, from_rows
 from remdecay_cli.workspace.progress import Progress
-from remdecay_cli.workspace.store import Staging
+from remdecay_cli.workspace.staging import Staging
 
-_FITS = pa.schema(
-    [
-        *(("model", WHOLE), ("status", TEXT), ("n_events", WHOLE), ("n_parameters", WHOLE)),
-        *((name, NUMBER) for name in ("loglik", "bic", "elpd_waic", "p_waic")),
-        *(("covariance", pa.list_(NUMBER)), ("unreliable_points", WHOLE)),
-    ]
-)
-_POINTWISE = pa.schema([("model", WHOLE), ("elpd", pa.list_(pa.float32()))])
-_PART = pa.schema([*_FITS, ("estimate", pa.list_(NUMBER)), ("pointwise", pa.list_(pa.float32()))])
-_COEFFICIENTS = {"model": WHOLE, "term": TEXT, "step": WHOLE} | dict.fromkeys(
-    ("lag_from", "lag_to", "estimate", "std_error"), NUMBER
-)
+_PART = {**FITS.columns, "estimate": ListOf(NUMBER), "pointwise": POINTWISE.columns["elpd"]}
 _CELLS_AT_ONCE, _MODELS_AT_ONCE = 1_000_000, 256
 
 
@@ -42,10 +32,7 @@ class Outcome:
 
 
 def as_part(fits: Sequence[Any]) -> Any:
-    return parquet.from_rows(
-        dict(zip(_PART.names, _PART.types, strict=True)),
-        ([getattr(fit, name) for name in _PART.names] for fit in fits),
-    )
+    return from_rows(_PART, ([getattr(own, name) for name in _PART] for own in fits))
 
 
 def write_fits(out: Staging, progress: Progress, bag: list[Model], engine: Any) -> Outcome:
@@ -53,18 +40,18 @@ def write_fits(out: Staging, progress: Progress, bag: list[Model], engine: Any) 
     chunks = [range(low, min(low + size, len(bag))) for low in range(0, len(bag), size)]
     outcome = Outcome()
     with (
-        parquet.writer(out, "fits.parquet", _FITS) as fits,
-        parquet.writer(out, "coefficients.parquet", pa.schema(_COEFFICIENTS)) as coefficients,
-        parquet.writer(out, "pointwise.parquet", _POINTWISE) as pointwise,
+        FITS.writer(out) as fits,
+        COEFFICIENTS.writer(out) as coefficients,
+        POINTWISE.writer(out) as pointwise,
     ):
         for part in progress.in_order(chunks):
-            fits.write_table(part.select(_FITS.names))
-            pointwise.write_table(pa.Table.from_arrays([part["model"], part["pointwise"]], schema=_POINTWISE))
+            fits.write_table(part.select(list(FITS.columns)))
+            pointwise.write_table(pa.Table.from_arrays([part["model"], part["pointwise"]], schema=POINTWISE.schema))
             rows = part.drop_columns("pointwise").to_pylist()
             outcome.statuses.update(row["status"] for row in rows)
             fitted = [row | {"bounds": bag[row["model"]].bounds} for row in rows if row["status"] == "ok"]
             coefficients.write_table(
-                parquet.from_rows(_COEFFICIENTS, (line for row in fitted for line in _coefficients(row, engine)))
+                from_rows(COEFFICIENTS.columns, (line for row in fitted for line in _coefficients(row, engine)))
             )
             outcome.unreliable_models += sum(row["unreliable_points"] > 0 for row in fitted)
             outcome.most_unreliable = max([outcome.most_unreliable, *(row["unreliable_points"] for row in fitted)])
@@ -97,7 +84,7 @@ class Fits:
 
 
 def load_fits(context: Context, bag: list[Model]) -> Fits:
-    fits, coefficients = (parquet.read(context.path(f"{name}.parquet")) for name in ("fits", "coefficients"))
+    fits, coefficients = FITS.read(context.folder), COEFFICIENTS.read(context.folder)
     fits = fits.filter([status == "ok" for status in fits["status"].to_pylist()])
     terms, estimates, first, posteriors = (
         coefficients["term"].to_pylist(),
@@ -126,9 +113,9 @@ def load_fits(context: Context, bag: list[Model]) -> Fits:
 
 def load_pointwise(context: Context) -> Floats:
     """Fitted models × points."""
-    points = context.fact("fit", "points")
-    matrix, first = np.empty((context.fact("fit", "fitted"), points), np.float32), 0
-    with pq.ParquetFile(context.path("pointwise.parquet")) as file:
+    points = context.facts(fit.STAGE).points
+    matrix, first = np.empty((context.facts(fit.STAGE).fitted, points), np.float32), 0
+    with pq.ParquetFile(context.folder / POINTWISE.file) as file:
         for group in range(file.num_row_groups):
             values = (
                 file.read_row_group(group, ["elpd"])["elpd"].combine_chunks().flatten().to_numpy().reshape(-1, points)

@@ -11,29 +11,24 @@ from remdecay_cli.basics.summary import Summary, Table
 from remdecay_cli.fitting.goodness import top_share
 from remdecay_cli.fitting.likelihood import Likelihood
 from remdecay_cli.fitting.waic import UNRELIABLE, WaicSettings
-from remdecay_cli.stages.context import Context
-from remdecay_cli.stages.fit_files import Outcome
+from remdecay_cli.stages import intervals, stats
+from remdecay_cli.stages.fit import Best, Facts
+from remdecay_cli.stages.parts.fit_files import Outcome
+from remdecay_cli.stages.running.context import Context
 from remdecay_cli.statistics.spells import Engine, Spells
 
 _FEW_RESOLUTIONS = 5
 _DOMINANT_SHARE, _FEWEST_DYADS = 0.5, 30
 
 
-def summarise_fits(context: Context, outcome: Outcome, engine: Engine, waic: WaicSettings) -> Summary:
+def summarise_fits(context: Context, outcome: Outcome, engine: Engine, waic: WaicSettings) -> tuple[Facts, Summary]:
     models, fitted, points = outcome.statuses.total(), outcome.statuses["ok"], len(engine.timeline.point_cell)
     failures = Counter({status: count for status, count in outcome.statuses.items() if status != "ok"})
     lines = {
         "fitted": f"{fitted:,} of {counted(models, 'model')}, with the {engine.likelihood} likelihood",
         "WAIC scores": f"the last {points - waic.first_point:,} of {counted(points, 'event time')}",
     }
-    facts = {
-        "models": models,
-        "fitted": fitted,
-        "failed": models - fitted,
-        "points": points,
-        "scored_points": points - waic.first_point,
-    }
-    tables, cautions, advice = {}, [], _advice(context, failures) if failures else None
+    tables, cautions, advice = {}, [], _advice(context, engine, failures) if failures else None
     if failures:
         tables["failures"] = Table(
             "Models that could not be fitted",
@@ -43,23 +38,28 @@ def summarise_fits(context: Context, outcome: Outcome, engine: Engine, waic: Wai
         cautions.append(
             f"{models - fitted:,} of {counted(models, 'model')} could not be fitted, and will get no weight. {advice}"
         )
-    best = outcome.best and {key: outcome.best[key] for key in ("model", "n_parameters", "loglik", "bic")}
-    if best:
+    best = None
+    if row := outcome.best:
+        best = Best(model=row["model"], n_parameters=row["n_parameters"], loglik=row["loglik"], bic=row["bic"])
         lines["best by BIC"] = f"model {best['model']}, log-likelihood {best['loglik']:,.2f}, BIC {best['bic']:,.2f}"
     cautions += _cautions(context, outcome, engine)
-    return Summary(lines, facts | {"best": best, "advice": advice}, tables, cautions)
+    facts = Facts(models, fitted, models - fitted, points, points - waic.first_point, best, advice)
+    return facts, Summary(lines, tables=tables, warnings=cautions)
 
 
-def _advice(context: Context, failures: Mapping[str, int]) -> str:
+def _advice(context: Context, engine: Engine, failures: Mapping[str, int]) -> str:
     status = max(failures, key=lambda reason: failures[reason])
+    # A status is a code of fits.parquet, followed by the columns at fault.
     reason, _, columns = status.partition(": ")
+    steps = max(len(model.bounds) for model in intervals.load_bag(context))
+    of_memory = any(f", {column}, " in f", {columns}, " for column in engine.columns(steps) if column.step)
     model = context.config.model
     prior = (
         "Set model.prior_sd: 1, a weak prior that keeps every memory effect finite"
         if model.prior_sd is None
         else "Lower model.prior_sd"
     )
-    if columns and " step " not in columns:
+    if columns and not of_memory:
         remedy = "Remove that term, merge its rare categories, or take dyads that never have events out of risk_set"
     elif reason in ("empty", "no event observed", "estimate runs to infinity"):
         remedy = f"{prior}; or widen the steps with intervals.min_size; or leave that statistic out"
@@ -71,12 +71,12 @@ def _advice(context: Context, failures: Mapping[str, int]) -> str:
 
 
 def _cautions(context: Context, outcome: Outcome, engine: Engine) -> Iterator[str]:
-    data, narrowest = context.records["stats"].summary.facts, context.fact("intervals", "narrowest")
-    if data["ties"] == "simultaneous" and data["tied"] and narrowest < _FEW_RESOLUTIONS * data["resolution"]:
+    data, narrowest = context.facts(stats.STAGE), context.facts(intervals.STAGE).narrowest
+    if data.ties == "simultaneous" and data.tied and narrowest < _FEW_RESOLUTIONS * data.resolution:
         yield (
-            f"{counted(data['tied'], 'event')} are simultaneous, and the narrowest first step "
+            f"{counted(data.tied, 'event')} are simultaneous, and the narrowest first step "
             f"({units.spoken(narrowest, context.unit)}) is only a few resolutions "
-            f"({units.spoken(data['resolution'], context.unit)}) wide, so its effect may be "
+            f"({units.spoken(data.resolution, context.unit)}) wide, so its effect may be "
             "biased. Widen it with intervals.min_size, or set events.ties: jitter."
         )
     if outcome.unreliable_models:

@@ -1,4 +1,4 @@
-"""Where batches of models run: in threads of this process, or on a Dask cluster.
+"""Where work runs: in threads of this process, or on a Dask cluster.
 
 The kernels release the GIL, so threads use every core, share one copy of the traces, and cannot outlive the command.
 """
@@ -7,7 +7,7 @@ import contextlib
 import ctypes
 import functools
 import warnings
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import FIRST_COMPLETED, CancelledError, ThreadPoolExecutor, wait
 from itertools import islice
 from typing import TypeVar
@@ -17,13 +17,11 @@ from threadpoolctl import threadpool_limits
 from remdecay_cli import __version__
 from remdecay_cli.basics import limits
 from remdecay_cli.basics.errors import InputError, RunError
-from remdecay_cli.fitting.bag import ModelFit, Problem, fit_batch
-from remdecay_cli.fitting.pilot import Bounds
-from remdecay_cli.statistics.spells import Engine
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
-Batch = Sequence[tuple[int, Bounds]]
+Problem = TypeVar("Problem")
+Solver = Callable[[Problem, Item], list[Result]]  # from what all batches share, and one batch
 _M_TRIM_THRESHOLD, _M_TOP_PAD, _M_MMAP_THRESHOLD = -1, -2, -3
 
 
@@ -38,9 +36,9 @@ def prepare_process() -> None:
             mallopt(option, size)
 
 
-def affordable(jobs: int, engine: Engine) -> int:
-    """As many of the jobs as fit in memory."""
-    each = 5e7 + min(1e9, 400.0 * engine.load)
+def affordable(jobs: int, load: int) -> int:
+    """As many of the jobs as fit in memory, if each works on `load` traces."""
+    each = 5e7 + min(1e9, 400.0 * load)
     return max(1, int(min(jobs, 0.75 * limits.usable_memory() / each)))
 
 
@@ -50,23 +48,29 @@ def map_in_threads(function: Callable[[Item], Result], items: Iterable[Item], jo
         return list(pool.map(function, items))
 
 
-def fit_in_threads(problem: Problem, batches: Iterable[Batch], jobs: int) -> Iterator[list[ModelFit]]:
-    """Yields fits as they finish, and an empty list each second that none does."""
+def in_threads(
+    solve: Solver[Problem, Item, Result], problem: Problem, batches: Iterable[Item], jobs: int
+) -> Iterator[list[Result]]:
+    """Yields results as they finish, and an empty list each second that none does."""
     waiting = iter(batches)
     pool = ThreadPoolExecutor(jobs)
     try:
-        running = {pool.submit(_fit, problem, batch, __version__) for batch in islice(waiting, 2 * jobs)}
+        running = {pool.submit(_solve, solve, problem, batch, __version__) for batch in islice(waiting, 2 * jobs)}
         while running:
             done, running = wait(running, timeout=1, return_when=FIRST_COMPLETED)
-            running |= {pool.submit(_fit, problem, batch, __version__) for batch in islice(waiting, len(done))}
-            yield [fit for future in done for fit in future.result()]
+            running |= {pool.submit(_solve, solve, problem, batch, __version__) for batch in islice(waiting, len(done))}
+            yield [result for future in done for result in future.result()]
     finally:
         pool.shutdown(cancel_futures=True)
 
 
-def fit_on_cluster(
-    problem: Problem, batches: Iterable[Batch], address: str, note: Callable[[str], None]
-) -> Iterator[list[ModelFit]]:
+def on_cluster(
+    solve: Solver[Problem, Item, Result],
+    problem: Problem,
+    batches: Iterable[Item],
+    address: str,
+    note: Callable[[str], None],
+) -> Iterator[list[Result]]:
     try:
         import distributed
     except ImportError:
@@ -86,18 +90,18 @@ def fit_on_cluster(
         # A task, unlike scattered data, is made again when the workers that hold it die.
         shared = client.submit(_unwrap, functools.partial(_unwrap, problem), pure=False)
         running = distributed.as_completed(
-            [client.submit(_fit, shared, batch, __version__, pure=False) for batch in batches],
+            [client.submit(_solve, solve, shared, batch, __version__, pure=False) for batch in batches],
             loop=client.loop,
         )
         for future in running:
             try:
-                fits = future.result()
+                results = future.result()
             except (CancelledError, OSError, ImportError, distributed.KilledWorker) as error:
                 raise RunError(
                     f"The Dask cluster failed ({error!r}). Check that its workers have remdecay {__version__} and "
                     "enough memory. The same command resumes."
                 ) from None
-            yield fits
+            yield results
 
 
 def _unwrap(value: Problem | Callable[[], Problem]) -> Problem:
@@ -105,10 +109,10 @@ def _unwrap(value: Problem | Callable[[], Problem]) -> Problem:
     return value() if callable(value) else value
 
 
-def _fit(problem: Problem, batch: Batch, version: str) -> list[ModelFit]:
+def _solve(solve: Solver[Problem, Item, Result], problem: Problem, batch: Item, version: str) -> list[Result]:
     if version != __version__:
         raise RunError(
             f"A worker has remdecay {__version__}, and this command is {version}. Install the same release on both."
         )
     prepare_process()
-    return fit_batch(problem, batch)
+    return solve(problem, batch)

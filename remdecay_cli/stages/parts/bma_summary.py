@@ -1,12 +1,9 @@
 """What the bma stage tells the user, and when it warns that the bag does not suit the data."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
 
 import numpy as np
 
-from remdecay_cli.averaging.curves import Description
-from remdecay_cli.averaging.draws import Draws
 from remdecay_cli.averaging.findings import NO_EFFECT, UNCLEAR_START, Finding
 from remdecay_cli.averaging.intervals import Model
 from remdecay_cli.averaging.schemes import effective_models, preferred
@@ -14,25 +11,17 @@ from remdecay_cli.basics import units
 from remdecay_cli.basics.arrays import Floats
 from remdecay_cli.basics.errors import counted
 from remdecay_cli.basics.summary import Cell, Summary, Table, show, with_interval
-from remdecay_cli.stages.context import Context
+from remdecay_cli.stages import fit, intervals
+from remdecay_cli.stages.bma import Facts
+from remdecay_cli.stages.parts.averager import Average
+from remdecay_cli.stages.running.context import Context
 
-Pair = tuple[str, str, str]  # a statistic and two event types
 _MANY_FAILED = 0.1
 
 
-@dataclass(frozen=True)
-class Average:
-    scheme: str
-    weights: Floats  # of every model in the bag
-    draws: Draws
-    curves: dict[str, Floats]
-    constants: dict[str, Description]
-    findings: dict[str, list[Finding]]
-    differences: dict[Pair, Floats]
-    longer: dict[Pair, float | None]
-
-
-def summarise_averages(context: Context, averages: list[Average], bag: list[Model], lags: Floats) -> Summary:
+def summarise_averages(
+    context: Context, averages: list[Average], bag: list[Model], lags: Floats
+) -> tuple[Facts, Summary]:
     unit, level = context.unit, f"{context.config.bma.level * 100:g}%"
     effective = {average.scheme: effective_models(average.weights) for average in averages}
     main = next(average for average in averages if average.scheme == preferred(list(effective)))
@@ -66,19 +55,19 @@ def summarise_averages(context: Context, averages: list[Average], bag: list[Mode
             ["statistic", "A", "B", *effective],
             shares,
         )
-    facts = {
-        "effective_models": effective,
-        "preferred_scheme": main.scheme,
-        "findings": {
+    facts = Facts(
+        effective_models=effective,
+        preferred_scheme=main.scheme,
+        findings={
             average.scheme: {
                 term: {found.quantity: dict(list(found._asdict().items())[1:]) for found in own}
                 for term, own in average.findings.items()
             }
             for average in averages
         },
-    }
+    )
     lines = {"effective models": ", ".join(f"{scheme} {count:.1f}" for scheme, count in effective.items())}
-    return Summary(lines, facts, tables, list(_cautions(context, main, bag, lags[0])))
+    return facts, Summary(lines, tables=tables, warnings=list(_cautions(context, main, bag, lags[0])))
 
 
 def _spoken(finding: Finding) -> str:
@@ -130,13 +119,13 @@ def _curves(averages: list[Average], lags: Floats, context: Context) -> Table:
 
 
 def _cautions(context: Context, main: Average, bag: list[Model], first_lag: float) -> Iterator[str]:
-    fitted, settings = context.fact("fit", "fitted"), context.config.intervals
+    fitted, settings = context.facts(fit.STAGE).fitted, context.config.intervals
     if fitted < (1 - _MANY_FAILED) * len(bag):
         yield (
             f"The average is over only {counted(fitted, 'survivor')} of {counted(len(bag), 'model')}. The others "
-            f"probably had the narrowest steps, so the curves may be too flat. {context.fact('fit', 'advice')}"
+            f"probably had the narrowest steps, so the curves may be too flat. {context.facts(fit.STAGE).advice}"
         )
-    narrowest = context.fact("intervals", "narrowest")
+    narrowest = context.facts(intervals.STAGE).narrowest
     if first_lag > narrowest * (1 + 1e-9):
         yield (
             f"The curves start at a lag of {units.spoken(first_lag, context.unit)}, and so skip first steps as narrow "

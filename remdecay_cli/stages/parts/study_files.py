@@ -9,26 +9,18 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 
+from remdecay_cli.stages.stats import ACTORS, DYADS, EVENTS, PERIODS, TRACES
 from remdecay_cli.statistics.study import Study, Term, Traces
 from remdecay_cli.study.history import EventHistory, Periods, RiskSet
-from remdecay_cli.workspace import parquet
-from remdecay_cli.workspace.store import Staging, stored_metadata
-
-_TRACES = pa.schema(
-    [
-        ("term", pa.int32()),
-        ("sender", pa.int32()),
-        ("receiver", pa.int32()),
-        *((name, pa.float64()) for name in ("anchor", "onset", "weight")),
-    ]
-)
+from remdecay_cli.workspace.parquet import TableFile, stored_metadata
+from remdecay_cli.workspace.staging import Staging
 
 
 def save_study(out: Staging, study: Study, recorded: dict[str, Any]) -> None:
     """`recorded` holds more columns for events.parquet, on which no result depends."""
     history, risk, periods = study.history, study.risk, study.periods
-    actors = pa.array(history.actors, parquet.TEXT)
-    types = pa.array(history.types or [None], parquet.TEXT).take(history.type)
+    actors = pa.array(history.actors, pa.string())
+    types = pa.array(history.types or [None], pa.string()).take(history.type)
     events = {
         "time": history.time,
         "sender": actors.take(history.sender),
@@ -45,19 +37,17 @@ def save_study(out: Staging, study: Study, recorded: dict[str, Any]) -> None:
         "terms": [[term.name, term.role, term.statistic, term.event_type, len(term.traces)] for term in study.terms],
         "listed_dyads": risk.listed is not None,
     }
-    parquet.write(out, "events.parquet", pa.table(events | recorded | numbers), details)
+    EVENTS.write(out, pa.table(events | recorded | numbers), details)
     cast = {"actor": np.arange(len(actors)), "name": actors, "sends": risk.sends, "receives": risk.receives}
-    parquet.write(out, "stats/actors.parquet", pa.table(cast))
+    ACTORS.write(out, pa.table(cast))
     values = {f"term_{number}": column for number, column in enumerate(periods.values.T)}
-    parquet.write(
+    PERIODS.write(
         out,
-        "stats/periods.parquet",
         pa.table({"start": periods.start, "observed": periods.observed} | values),
     )
     if risk.listed is not None:
-        parquet.write(
+        DYADS.write(
             out,
-            "stats/dyads.parquet",
             pa.table(dict(zip(("sender", "receiver"), risk.pair(risk.listed), strict=True))),
         )
     digest = hashlib.sha256(json.dumps([out.unit, history.actors, details]).encode())
@@ -68,10 +58,10 @@ def save_study(out: Staging, study: Study, recorded: dict[str, Any]) -> None:
         periods.values,
         *([] if risk.listed is None else [risk.listed]),
     ]
-    with parquet.writer(out, "stats/traces.parquet", _TRACES, {"terms": [term.name for term in study.terms]}) as file:
+    with TRACES.writer(out, {"terms": [term.name for term in study.terms]}) as file:
         for number, term in enumerate(study.terms):
             file.write_table(
-                pa.table({"term": np.full(len(term.traces), number, np.int32)} | term.traces.columns(), _TRACES)
+                pa.table({"term": np.full(len(term.traces), number, np.int32)} | term.traces.columns(), TRACES.schema)
             )
             arrays += term.traces.columns().values()
     for array in arrays:
@@ -80,9 +70,9 @@ def save_study(out: Staging, study: Study, recorded: dict[str, Any]) -> None:
 
 
 def load_study(root: Path) -> Study:
-    details = (stored_metadata(root / "events.parquet") or {})["details"]
-    events = _arrays(root / "events.parquet", ["time", "sender_id", "receiver_id", "type_id", "weight", "modelled"])
-    _, names, sends, receives = _arrays(root / "stats/actors.parquet")
+    details = (stored_metadata(root / EVENTS.file) or {})["details"]
+    events = _arrays(root, EVENTS, ["time", "sender_id", "receiver_id", "type_id", "weight", "modelled"])
+    _, names, sends, receives = _arrays(root, ACTORS)
     time, sender, receiver, event_type, weight, modelled = events
     history = EventHistory(
         time,
@@ -99,11 +89,11 @@ def load_study(root: Path) -> Study:
     )
     risk = RiskSet(sends, receives, history.directed)
     if details["listed_dyads"]:
-        risk = RiskSet(sends, receives, history.directed, risk.code(*_arrays(root / "stats/dyads.parquet")))
-    start, observed, *values = _arrays(root / "stats/periods.parquet")
+        risk = RiskSet(sends, receives, history.directed, risk.code(*_arrays(root, DYADS)))
+    start, observed, *values = _arrays(root, PERIODS)
     periods = Periods(start, observed, tuple(details["baseline_terms"]), np.array(values).reshape(-1, len(start)).T)
-    with pq.ParquetFile(root / "stats/traces.parquet") as file:
-        columns = {name: file.read([name])[name].to_numpy() for name in _TRACES.names[1:]}
+    with pq.ParquetFile(root / TRACES.file) as file:
+        columns = {name: file.read([name])[name].to_numpy() for name in list(TRACES.columns)[1:]}
     terms, first = [], 0
     for name, role, statistic, of_type, count in details["terms"]:
         traces = Traces(**{key: column[first : first + count] for key, column in columns.items()})
@@ -113,5 +103,5 @@ def load_study(root: Path) -> Study:
     return Study(history, risk, periods, tuple(terms))
 
 
-def _arrays(path: Path, columns: list[str] | None = None) -> list[Any]:
-    return [column.to_numpy().copy() for column in parquet.read(path, columns).columns]
+def _arrays(root: Path, table: TableFile, columns: list[str] | None = None) -> list[Any]:
+    return [column.to_numpy().copy() for column in table.read(root, columns).columns]

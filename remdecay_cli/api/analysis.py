@@ -1,0 +1,72 @@
+"""Run an analysis."""
+
+import os
+import shutil
+import tempfile
+import warnings
+import weakref
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+import scipy.linalg  # noqa: F401  # its BLAS must be loaded before the thread limit, to get its threads back after
+from threadpoolctl import threadpool_limits
+
+from remdecay_cli.api.inputs import Inputs
+from remdecay_cli.api.messages import AnalysisWarning, Collector
+from remdecay_cli.api.results import Results
+from remdecay_cli.basics import limits
+from remdecay_cli.basics.errors import InputError, RunError
+from remdecay_cli.basics.summary import printable
+from remdecay_cli.cli.failures import explained
+from remdecay_cli.config.loading import validate
+from remdecay_cli.config.schema import Config
+from remdecay_cli.stages.catalogue import STAGES
+from remdecay_cli.stages.running import runner
+from remdecay_cli.stages.running.context import Context, Options
+from remdecay_cli.workspace.store import Store
+
+
+def analyse(
+    events: pd.DataFrame | str | os.PathLike[str] | Mapping[str, Any],
+    output: str | os.PathLike[str] | None = None,
+    *,
+    jobs: int | None = None,
+    quiet: bool = False,
+    **sections: Any,
+) -> Results:
+    """Do what `remdecay run` does, and return the results.
+
+    `events` is a DataFrame, a path, or the config's `events` section with either as its `path`. The other sections
+    of the config are keywords, such as `intervals={"max_lag": "30d"}`, and any `path` in them may be a DataFrame.
+    Without `output`, the files last only as long as the returned object.
+
+    Raises InputError for bad settings or data, and RunError, its base class, for any other failure.
+    """
+    if jobs is not None and not (isinstance(jobs, int) and 1 <= jobs <= 4096):
+        raise InputError(f"analyse(): jobs is {jobs!r}. Give a whole number from 1 to 4096.")
+    options, reporter = Options(jobs or limits.usable_cores(), finish_shards=True), Collector(quiet)
+    with explained(), tempfile.TemporaryDirectory(prefix="remdecay-") as scratch:
+        inputs, temporary = Inputs(Path(scratch)), tempfile.mkdtemp(prefix="remdecay-") if output is None else None
+        try:
+            document = inputs.document({"events": events, **sections, "output": temporary or output})
+            config = validate(Config, document, Path())
+            store = Store(config.output, reporter.warn)
+            context = Context(config, None, store, reporter, options, STAGES, inputs.aliases)
+            with threadpool_limits(1):
+                runner.run(context)
+            files = {name: own for record in context.records.values() for name, own in record.files.items()}
+            results = Results(store, context.records, files)
+        except BaseException as error:
+            if temporary:
+                shutil.rmtree(temporary, ignore_errors=True)
+            if isinstance(error, RunError):
+                raise type(error)(printable(inputs.reworded(str(error)))) from None
+            raise
+        finally:
+            for text in dict.fromkeys(reporter.warnings):
+                warnings.warn(printable(inputs.reworded(text)), AnalysisWarning, stacklevel=2)
+    if temporary:
+        weakref.finalize(results, shutil.rmtree, temporary, ignore_errors=True)
+    return results

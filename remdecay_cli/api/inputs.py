@@ -1,0 +1,96 @@
+"""Python values as the text of a config, and DataFrames as files, so that both are read as on the command line."""
+
+import datetime
+import math
+import numbers
+import os
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from remdecay_cli.basics import limits
+from remdecay_cli.basics.errors import InputError
+from remdecay_cli.config.document import Document, KeyPath, dotted
+
+_CALL = "analyse()"
+
+
+class Inputs:
+    def __init__(self, folder: Path) -> None:
+        self._folder = folder
+        self.aliases: dict[Path, str] = {}  # each DataFrame's file, and its name in messages
+
+    def document(self, sections: Mapping[str, Any]) -> Document:
+        return Document(_CALL, self._convert(sections, ()))
+
+    def reworded(self, message: str) -> str:
+        for path, alias in self.aliases.items():
+            message = message.replace(str(path), alias)
+        return message
+
+    def _convert(self, value: Any, key: KeyPath) -> Any:
+        if len(key) > limits.CONFIG_DEPTH:
+            raise InputError(f"{_CALL}: {key[0]} nests more than {limits.CONFIG_DEPTH} levels deep. Flatten it.")
+        if isinstance(value, pd.DataFrame):
+            return self._save(value, key)
+        if isinstance(value, Mapping):
+            return {str(name): self._convert(item, (*key, str(name))) for name, item in value.items()}
+        if isinstance(value, list | tuple | range | pd.Series | pd.Index) or (
+            isinstance(value, np.ndarray) and value.ndim
+        ):
+            return [self._convert(item, (*key, place)) for place, item in enumerate(value)]
+        return _text(value, key)
+
+    def _save(self, frame: pd.DataFrame, key: KeyPath) -> str:
+        alias = f"the DataFrame of {dotted(key).removesuffix('.path')}"
+        named = [name for name in frame.index.names if name is not None and name not in frame.columns]
+        frame = frame.reset_index(named) if named else frame
+        if frame.empty:
+            raise InputError(f"{_CALL}: {alias} is empty. Give one with rows and columns.")
+        columns = [_column(frame.iloc[:, place]) for place in range(frame.shape[1])]
+        # The name is all that warnings show of a file, and the folder keeps odd keys out of the path.
+        path = (
+            self._folder / str(len(self.aliases)) / "".join(c if c.isalnum() or c in " ._" else "_" for c in alias[:99])
+        )
+        path.parent.mkdir()
+        pq.write_table(pa.Table.from_arrays(columns, names=list(map(str, frame.columns))), path)
+        self.aliases[path] = alias
+        return str(path)
+
+
+def _column(values: "pd.Series[Any]") -> Any:
+    if isinstance(values.dtype, pd.CategoricalDtype):
+        values = values.astype(object)
+    try:
+        array = pa.array(values, from_pandas=True)
+        # Arrow would store a period as a bare count, which would pass for a time.
+        if isinstance(values.dtype, pd.PeriodDtype):
+            return pa.array(values.dt.start_time, from_pandas=True)
+        if not isinstance(array.type, pa.BaseExtensionType) and not pa.types.is_nested(array.type):
+            return array
+    except (pa.ArrowException, OverflowError, TypeError):
+        pass  # mixed types, which are read as the text that a CSV file would hold
+    return pa.array([None if gone else str(value) for value, gone in zip(values, values.isna(), strict=True)], "string")
+
+
+def _text(value: Any, key: KeyPath) -> str | None:
+    if value is None:
+        return None
+    if isinstance(value, bool | np.bool_):
+        return str(value).lower()
+    if isinstance(value, datetime.timedelta | np.timedelta64):
+        return f"{pd.Timedelta(value) / pd.Timedelta(seconds=1)}s"
+    if isinstance(value, datetime.date):
+        return value.isoformat()
+    if isinstance(value, os.PathLike):
+        return os.fsdecode(value)
+    if isinstance(value, str | numbers.Real | np.datetime64):
+        return ".inf" if isinstance(value, float) and value == math.inf else str(value)
+    raise InputError(
+        f"{_CALL}: {dotted(key)} is a {type(value).__name__}. Give text, a number, a list, a dict or a pandas DataFrame."
+    )

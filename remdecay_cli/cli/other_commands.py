@@ -1,0 +1,92 @@
+"""The commands that are no stage."""
+
+import json
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from remdecay_cli.cli.options import AsJson, Common, ConfigPath, Output, Overrides, Quiet
+from remdecay_cli.cli.session import open_context, open_terminal
+
+
+def init(
+    events: Annotated[Path, typer.Argument(help="The event file.", show_default=False)],
+    config: Annotated[Path, typer.Option(help="The config to write. It is never overwritten.")] = Path("config.yaml"),
+    overrides: Overrides = None,
+    as_json: AsJson = False,
+) -> None:
+    """Look at an event file and write a config that suits it."""
+    with open_terminal(False, as_json) as terminal:
+        from remdecay_cli.commands.init import write_config
+
+        terminal.result("init", write_config(events, config, overrides or ()))
+
+
+def status(
+    config: ConfigPath,
+    output: Output = None,
+    overrides: Overrides = None,
+    quiet: Quiet = False,
+    as_json: AsJson = False,
+) -> None:
+    """Show which stages are fresh, stale or partial, and what is set aside."""
+    with open_context(Common(config, output=output, overrides=overrides, quiet=quiet, as_json=as_json)) as context:
+        from remdecay_cli.commands.status import status
+
+        context.reporter.result("status", status(context))
+
+
+def clean(
+    config: ConfigPath,
+    output: Output = None,
+    overrides: Overrides = None,
+    quiet: Quiet = False,
+    as_json: AsJson = False,
+) -> None:
+    """Remove the superseded results that `status` lists."""
+    with open_context(Common(config, output=output, overrides=overrides, quiet=quiet, as_json=as_json)) as context:
+        from remdecay_cli.commands.clean import clean
+
+        context.reporter.result("clean", clean(context.store, context.reporter.note))
+
+
+def compare(
+    first: Annotated[Path, typer.Argument(metavar="DIR_A", help="The output folder of one run.", show_default=False)],
+    second: Annotated[Path, typer.Argument(metavar="DIR_B", help="That of another.", show_default=False)],
+    tolerance: Annotated[
+        float, typer.Option(min=0, help="The difference allowed; relative for numbers above 1.")
+    ] = 1e-6,
+    as_json: AsJson = False,
+) -> None:
+    """Compare two runs; exit with 1 if they differ."""
+    with open_terminal(False, as_json) as terminal:
+        from remdecay_cli.commands import compare as comparison
+
+        summary = comparison.compare(first, second, tolerance)
+        terminal.result("compare", summary)
+    raise typer.Exit(0 if summary.facts["agree"] else 1)
+
+
+def simulate(common: Common) -> None:
+    """Simulate an event file with known memory."""
+    with open_terminal(common.quiet, common.as_json) as terminal:
+        from remdecay_cli.commands.simulate import write_simulation
+        from remdecay_cli.config.loading import load
+        from remdecay_cli.config.simulation import Simulation
+
+        config = load(Simulation, common.config, common.overrides or ())
+        terminal.result(
+            "simulate",
+            write_simulation(config.model_copy(update={"output": common.output or config.output}), common.force),
+        )
+
+
+def schema(
+    simulation: Annotated[bool, typer.Option("--simulation", help="The schema of simulate's config instead.")] = False,
+) -> None:
+    """Print the config's JSON Schema, for editors."""
+    from remdecay_cli.config.schema import Config
+    from remdecay_cli.config.simulation import Simulation
+
+    print(json.dumps((Simulation if simulation else Config).model_json_schema(), indent=1))

@@ -1,0 +1,26 @@
+"""Set up a process that runs one command."""
+
+import contextlib
+import gc
+import logging
+import os
+import signal
+import sys
+
+
+def _stop(_signal: int, _frame: object) -> None:
+    """Every write is atomic and progress is saved as it comes, so there is nothing to wait for."""
+    with contextlib.suppress(OSError):
+        os.write(2, b"\x1b[?25h" * os.isatty(2) + b"\nStopped. The same command resumes from here.\n")
+    os._exit(1)
+
+
+def take_over_process() -> None:
+    # Before NumPy loads: BLAS threads would fight the workers.
+    os.environ.update(dict.fromkeys(("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"), "1"))
+    gc.set_threshold(200_000)  # or it searches a large file's rows again and again while they are read
+    logging.getLogger("matplotlib").setLevel(logging.ERROR)  # it reports a read-only home folder, and then copes
+    for number in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(number, _stop)
+    for stream in (sys.stdout, sys.stderr):
+        stream.reconfigure(errors="backslashreplace")  # type: ignore[union-attr]

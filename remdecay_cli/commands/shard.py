@@ -1,0 +1,20 @@
+"""`fit --shard`: one share of the bag."""
+
+from remdecay_cli.stages import fit
+from remdecay_cli.stages.parts.fit_work import Work
+from remdecay_cli.stages.running.context import Context
+from remdecay_cli.stages.running.runner import Runner
+from remdecay_cli.workspace.progress import Progress, Shard
+
+
+def run_shard(context: Context, shard: Shard) -> None:
+    """Only the preparation holds the folder's lock, so that shards fit side by side."""
+    with context.store.locked(context.reporter.note):
+        runner = Runner(context)
+        recipe = runner.prepare(fit.STAGE)
+        if not context.options.force and runner.recover(fit.STAGE, recipe):
+            context.reporter.note("fit: up to date")
+            return
+        work = Work(context, Progress(context.store, recipe))
+        work.progress.announce(shard)
+    context.reporter.result("fit", work.fit_shard(shard))

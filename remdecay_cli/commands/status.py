@@ -1,0 +1,69 @@
+"""The state of each stage, and the results that are set aside. It only reads, and so needs no lock."""
+
+from pathlib import Path
+
+from remdecay_cli.basics.summary import Cell, Summary, Table
+from remdecay_cli.commands.superseded import listing, size_in_words
+from remdecay_cli.stages.running.context import Context
+from remdecay_cli.stages.running.stage import AnyStage
+from remdecay_cli.workspace.progress import Progress
+
+_FRESH = "fresh"
+
+
+def status(context: Context) -> Summary:
+    context.store.refuse_newer_files(context.result_files)
+    survey, entries = _Survey(context), context.store.shelf.entries()
+    rows: list[list[Cell]] = []
+    for stage in context.stages:
+        if stage.in_status and not stage.unsuited(context.config):
+            state, why = survey.examine(stage)
+            if stage.in_run or stage.configured(context.config) or state != "missing":
+                rows.append([stage.name, state, why])
+    tables = {"stages": Table("Stages", ["stage", "state", "why"], rows)}
+    if entries:
+        title = (
+            f"Set aside in {context.store.shelf.folder} ({size_in_words(entries)}). They come back with their "
+            "settings; `remdecay clean` removes them"
+        )
+        tables["superseded"] = listing(title, entries, survey.returning)
+    return Summary(facts={str(row[0]): row[1] for row in rows}, tables=tables)
+
+
+class _Survey:
+    """Follows the config through the stages as a run would, but moves nothing."""
+
+    def __init__(self, context: Context) -> None:
+        self._context = context
+        self._fresh: set[AnyStage] = set()
+        self.returning: set[Path] = set()  # the shelf's folders that a run would bring back
+
+    def examine(self, stage: AnyStage) -> tuple[str, str]:
+        context, store = self._context, self._context.store
+        stored = store.record(stage.name) or store.shelf.entries(stage.name)
+        state, needs = "stale" if stored else "missing", stage.needed(context)
+        why = self._find(stage) if all(map(context.has, needs)) else None
+        if waiting := [need for need in needs if need not in self._fresh]:
+            return state, f"waits for {waiting[0].name}"
+        if why is None:
+            self._fresh.add(stage)
+            return _FRESH, ""
+        if stage.unfinished and (saved := Progress(store, stage.recipe(context))).exists():
+            return "partial", stage.unfinished(context, saved)
+        return state, why
+
+    def _find(self, stage: AnyStage) -> str | None:
+        """Put the result that suits the config in the context, and say why the visible one will not do."""
+        context, store = self._context, self._context.store
+        recipe, record = stage.recipe(context), store.record(stage.name)
+        damage = record.damage(store.root) if record and recipe.same_numbers(record) else None
+        if record and recipe.same_numbers(record) and not damage:
+            context.records[stage.name] = record
+        elif entry := store.shelf.find(stage.name, recipe):
+            context.records[stage.name] = entry.record
+            self.returning.add(entry.folder)
+        if record:
+            return recipe.difference(record) or damage
+        if context.has(stage):
+            return "set aside, and ready to come back"
+        return "set aside, and made for other settings" if store.shelf.entries(stage.name) else "not run yet"

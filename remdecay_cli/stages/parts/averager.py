@@ -1,0 +1,57 @@
+"""One weighting scheme's posterior draws, and all that is read from them."""
+
+from dataclasses import dataclass
+from itertools import combinations
+
+import numpy as np
+
+from remdecay_cli.averaging import findings
+from remdecay_cli.averaging.curves import Description, describe, describe_curves
+from remdecay_cli.averaging.draws import Draws, draw, stream
+from remdecay_cli.averaging.findings import Finding
+from remdecay_cli.basics.arrays import Floats
+from remdecay_cli.stages import intervals, stats
+from remdecay_cli.stages.parts.fit_files import Fits
+from remdecay_cli.stages.running.context import Context
+
+Pair = tuple[str, str, str]  # a statistic and two event types
+
+
+@dataclass(frozen=True)
+class Average:
+    scheme: str
+    weights: Floats  # of every model in the bag
+    draws: Draws
+    curves: dict[str, Floats]
+    constants: dict[str, Description]
+    findings: dict[str, list[Finding]]
+    differences: dict[Pair, Floats]
+    longer: dict[Pair, float | None]
+
+
+@dataclass(frozen=True)
+class Averager:
+    context: Context
+    fits: Fits
+    lags: Floats
+
+    def average(self, scheme: str, weights: Floats) -> Average:
+        config, terms, lags = self.context.config, self.context.facts(stats.STAGE).memory_terms, self.lags
+        level, posteriors = config.bma.level, self.fits.posteriors
+        draws = draw(posteriors, weights, [name for name, _, _ in terms], config.bma.draws, stream(config.seed, scheme))
+        curves = describe_curves(draws, draws.memory, lags, level)
+        differences, longer = {}, {}
+        for (a, statistic, type_a), (b, other, type_b) in combinations(terms, 2):
+            if statistic == other:
+                pair = (statistic, type_a, type_b)
+                differences[pair] = describe_curves(draws, {"": draws.memory[a] - draws.memory[b]}, lags, level)[""]
+                clear = findings.has_effect(draws, a, level) and findings.has_effect(draws, b, level)
+                longer[pair] = findings.probability_longer(draws, a, b, lags[-1]) if clear else None
+        everywhere = np.zeros(self.context.facts(intervals.STAGE).models)
+        everywhere[[posterior.model for posterior in posteriors]] = weights
+        found = {
+            term: findings.findings(draws, term, findings.Band(lags, *curve.T[3:]), level)
+            for term, curve in curves.items()
+        }
+        constants = {term: describe(values, level) for term, values in draws.constant.items()}
+        return Average(scheme, everywhere, draws, curves, constants, found, differences, longer)

@@ -1,0 +1,68 @@
+"""Make room for a result: set aside all that would not belong to the same run, and say so in one line."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+
+from remdecay_cli.stages.running.context import Context
+from remdecay_cli.stages.running.stage import AnyStage
+from remdecay_cli.workspace.freshness import Recipe, under
+from remdecay_cli.workspace.records import Record
+
+
+def make_room(context: Context, stage: AnyStage, recipe: Recipe, coming: Record) -> None:
+    visible = context.store.records()
+    old = visible.get(stage.name)
+    misfits = dict(_misfits(context, stage, recipe, coming, visible)) if stage.tables else {}
+    reason = (old and recipe.difference(old, values=True)) or next(iter(misfits.values()), f"{stage.name} was redone")
+    gone = _set_aside(context, context.store.with_followers(misfits), reason)
+    if old and context.store.set_aside(stage.name, reason) and not coming.repeats(old):
+        gone.append(stage.name)
+    renewed = [stage.name] if old and old.digest == coming.digest else []
+    _announce(context, gone, reason, renewed)
+
+
+def withdraw(context: Context, stage: AnyStage, recipe: Recipe) -> None:
+    """After a stage failed, its result for other settings must not pass for this run's."""
+    old = context.store.record(stage.name)
+    if old and not recipe.same_numbers(old):
+        reason = recipe.difference(old, values=True) or ""
+        _announce(context, _set_aside(context, context.store.with_followers([stage.name]), reason), reason)
+
+
+def _misfits(
+    context: Context, stage: AnyStage, recipe: Recipe, coming: Record, visible: dict[str, Record]
+) -> Iterator[tuple[str, str]]:
+    """The other visible results that contradict the coming one, and how."""
+    after = replace(context, records=context.records | {stage.name: coming})
+    shared = [key for key in recipe.settings if not under(key, [*stage.looks, *coming.unused])]
+    others = {name: record for name, record in visible.items() if name != stage.name}
+    for other in context.stages:
+        if other.name not in others or context.has(other):
+            continue
+        settings = {key: value for key, value in other.settings(after).items() if key in shared}
+        if other.borrows and stage in other.needed(after) and all(map(after.has, other.needed(after))):
+            settings |= other.borrows(after)
+        record = others[other.name]
+        stored = {key: value for key, value in record.settings.items() if key in settings}
+        if why := Recipe(settings, {}).difference(replace(record, settings=stored, inputs={}, revision=1), values=True):
+            yield other.name, why
+    for name, record in others.items():
+        made_from_another = record.inputs.get(stage.name, coming.digest) != coming.digest
+        # After a kill an input can be gone, and with it the proof of where the result came from.
+        if made_from_another or not record.inputs.keys() <= {stage.name, *visible}:
+            yield name, f"the result of {stage.name} changed"
+
+
+def _set_aside(context: Context, names: Sequence[str], reason: str) -> list[str]:
+    return [name for name in names if context.store.set_aside(name, reason)]
+
+
+def _announce(context: Context, gone: Sequence[str], reason: str, renewed: Sequence[str] = ()) -> None:
+    if not gone:
+        return
+    order = [stage.name for stage in context.stages]
+    names = [*(name for name in order if name in gone), *(name for name in gone if name not in order)]
+    text = f"Set aside the earlier results of {', '.join(names)}: {reason}. `remdecay status` lists them."
+    # Even --quiet must tell when the folder's numbers are no longer the ones that were there.
+    numbers = any(stage.tables and stage.name in gone and stage.name not in renewed for stage in context.stages)
+    (context.reporter.warn if numbers else context.reporter.note)(text)

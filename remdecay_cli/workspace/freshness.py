@@ -1,0 +1,74 @@
+"""Whether a stored result is the one that is asked for, and if not, why."""
+
+from collections.abc import Collection, Iterable
+from dataclasses import dataclass
+from typing import Any
+
+from remdecay_cli.basics.errors import first_few
+from remdecay_cli.workspace.files import fingerprint
+from remdecay_cli.workspace.records import FORMAT_VERSION, Record
+
+Settings = dict[str, Any]  # by dotted key; None where it is not set
+
+
+def under(key: str, prefixes: Iterable[str]) -> bool:
+    return any(f"{key}.".startswith(f"{prefix}.") for prefix in prefixes)
+
+
+@dataclass(frozen=True)
+class Recipe:
+    """All that a result depends on."""
+
+    settings: Settings
+    inputs: dict[str, str]
+    corrections: tuple[str, ...] = ()
+    looks: tuple[str, ...] = ()  # the settings that change no number
+
+    @property
+    def revision(self) -> int:
+        return 1 + len(self.corrections)
+
+    def stored_settings(self, without: Collection[str] = ()) -> Settings:
+        """Unset keys are left out, so that a key which a later release adds makes nothing stale."""
+        return {key: value for key, value in self.settings.items() if value is not None and not under(key, without)}
+
+    def fingerprint(self, without: Collection[str] = ()) -> str:
+        revision = [self.revision] if self.corrections else []
+        return fingerprint([FORMAT_VERSION, self.stored_settings(without), self.inputs, *revision])
+
+    def changed_settings(self, record: Record) -> list[str]:
+        keys = [key for key in self.settings | record.settings if key not in record.unused]
+        return [key for key in keys if self.settings.get(key) != record.settings.get(key)]
+
+    def same_question(self, record: Record) -> bool:
+        return self.inputs == record.inputs and all(under(key, self.looks) for key in self.changed_settings(record))
+
+    def same_numbers(self, record: Record) -> bool:
+        return self.same_question(record) and self.revision == record.revision
+
+    def difference(self, record: Record, values: bool = False) -> str | None:
+        """In words. With `values`, it also says what each setting was."""
+        changed = [key + (_was(key, record) if values else "") for key in self.changed_settings(record)]
+        changed += [
+            f"the result of {need}"
+            for need in self.inputs | record.inputs
+            if self.inputs.get(need) != record.inputs.get(need)
+        ]
+        more = f" and {len(changed) - 3} more" if len(changed) > 3 else ""
+        reasons = [f"{', '.join(changed[:3])}{more} changed"] if changed else []
+        if record.revision > self.revision:
+            reasons.append("a later release made it")
+        reasons += [f"corrected: {text}" for text in self.corrections[record.revision - 1 :]]
+        return "; ".join(reasons) or None
+
+
+def _was(key: str, record: Record) -> str:
+    if " " in key:  # no key of the config, but a value derived from the files, which nobody could type
+        return ""
+    return f" (was {_as_typed(record.settings[key])})" if key in record.settings else " (was not set)"
+
+
+def _as_typed(value: Any) -> str:
+    if isinstance(value, list):
+        return f"[{first_few([_as_typed(item) for item in value], 8)}]"
+    return str(value).lower() if isinstance(value, bool) else str(value)
