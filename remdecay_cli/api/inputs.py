@@ -92,5 +92,5 @@ def _text(value: Any, key: KeyPath) -> str | None:
     if isinstance(value, str | numbers.Real | np.datetime64):
         return ".inf" if isinstance(value, float) and value == math.inf else str(value)
     raise InputError(
-        f"{_CALL}: {dotted(key)} is a {type(value).__name__}. Give text, a number, a list, a dict or a pandas DataFrame."
+        f"{_CALL}: {dotted(key)} is a {type(value).__name__}. Give text, a number, a list, a dict or a DataFrame."
     )

@@ -38,7 +38,7 @@ def findings(draws: Draws, term: str, band: Band, level: float) -> list[Finding]
     if has_effect(draws, term, level):
         return [initial, _half_life(draws, term, reach, level), area, _fading(band)]
     # A narrow first step can be too noisy to halve from, although the curve as a whole is clear.
-    note = UNCLEAR_START if (area.lower or 0) * (area.upper or 0) > 0 else NO_EFFECT
+    note = UNCLEAR_START if excludes_zero(area.lower, area.upper) else NO_EFFECT
     return [initial, Finding("half_life", note=note), area, Finding("fades_at", note=note)]
 
 
@@ -53,6 +53,15 @@ def _half_life(draws: Draws, term: str, reach: float, level: float) -> Finding:
 def _fading(band: Band) -> Finding:
     unclear = band.lags[(band.lower <= 0) & (band.upper >= 0)]
     return Finding("fades_at", float(unclear[0])) if len(unclear) else Finding("fades_at", note=NEVER_FADES)
+
+
+def excludes_zero(lower: float | None, upper: float | None) -> bool:
+    return (lower or 0) > 0 or (upper or 0) < 0
+
+
+def any_effect(found: list[Finding]) -> bool:
+    """Whether a term's effect is clear at its start, or over the lags as a whole."""
+    return any(excludes_zero(own.lower, own.upper) for own in found if own.quantity in ("initial_effect", "area"))
 
 
 def has_effect(draws: Draws, term: str, level: float) -> bool:

@@ -1,24 +1,10 @@
 """The command line. Heavy libraries are imported inside the commands, so that --help answers at once."""
 
-import contextlib
-import errno
-import gc
-import inspect
-import json
-import logging
-import os
-import signal
-import sys
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
-from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated
 
 import typer
 
 from remdecay_cli import __version__
-from remdecay_cli.basics import limits
-from remdecay_cli.basics.errors import RunError
 from remdecay_cli.cli import other_commands as other
 from remdecay_cli.cli import stage_commands as stages
 from remdecay_cli.cli.options import with_common_options

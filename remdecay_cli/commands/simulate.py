@@ -17,7 +17,7 @@ from remdecay_cli.basics.summary import Summary
 from remdecay_cli.config.simulation import Decay, Simulation
 from remdecay_cli.decay import shapes
 from remdecay_cli.decay.simulation import Effect, Truth, simulate
-from remdecay_cli.workspace.store import publish
+from remdecay_cli.workspace.files import publish
 from remdecay_cli.workspace.workers import map_in_threads
 
 

@@ -18,7 +18,7 @@ def status(context: Context) -> Summary:
     for stage in context.stages:
         if stage.in_status and not stage.unsuited(context.config):
             state, why = survey.examine(stage)
-            if stage.in_run or stage.configured(context.config) or state != "missing":
+            if stage.part_of_run(context.config) or stage.asked_by(context.config) or state != "missing":
                 rows.append([stage.name, state, why])
     tables = {"stages": Table("Stages", ["stage", "state", "why"], rows)}
     if entries:

@@ -12,6 +12,8 @@ from remdecay_cli.statistics.spells import Column
 
 # A standard error this large, on the scale of the log rate, means that the estimate is running away.
 _RUNAWAY = 1e3
+# Codes in the status column of fits.parquet.
+EMPTY, UNOBSERVED, COLLINEAR, INFINITE = "empty", "no event observed", "collinear", "estimate runs to infinity"
 
 
 class Unfittable(Exception):
@@ -57,7 +59,7 @@ def estimate(likelihood: Likelihood, prior_sd: float | None = None, start: Float
         raise _diagnose(likelihood, objective, outer + np.diag(precision))
     runaway = (np.sqrt(np.diag(best.covariance)) * np.where(size < 1e-10, 1, size) > _RUNAWAY) & (precision == 0)
     if runaway.any():
-        raise Unfittable("estimate runs to infinity", [likelihood.columns[j] for j in np.flatnonzero(runaway)])
+        raise Unfittable(INFINITE, [likelihood.columns[j] for j in np.flatnonzero(runaway)])
     loglik = best.value + float(precision @ best.coefficients**2) / 2
     return Estimate(best.coefficients, best.covariance, loglik, best.expected)
 
@@ -84,10 +86,10 @@ def _unseen(likelihood: Likelihood, unseen: list[int]) -> Unfittable | None:
     assert at_null.information is not None
     spread = np.diag(at_null.information)
     if empty := [likelihood.columns[j] for j in unseen if abs(spread[j]) < 1e-9]:
-        return Unfittable("empty", empty)
+        return Unfittable(EMPTY, empty)
     # A covariate with values of both signs can still have a finite estimate.
     if counts := [likelihood.columns[j] for j in unseen if likelihood.columns[j].step]:
-        return Unfittable("no event observed", counts)
+        return Unfittable(UNOBSERVED, counts)
     return None
 
 
@@ -95,9 +97,9 @@ def _diagnose(likelihood: Likelihood, objective: newton.Objective, at_events: Fl
     at_null = objective(likelihood.null(), True)
     assert at_null.information is not None
     if involved := _dependent(at_null.information):
-        return Unfittable("collinear", [likelihood.columns[j] for j in involved])
+        return Unfittable(COLLINEAR, [likelihood.columns[j] for j in involved])
     if involved := _dependent(at_events):
-        return Unfittable("estimate runs to infinity", [likelihood.columns[j] for j in involved])
+        return Unfittable(INFINITE, [likelihood.columns[j] for j in involved])
     return Unfittable("did not converge")
 
 

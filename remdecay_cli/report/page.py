@@ -8,7 +8,7 @@ import jinja2
 import yaml
 
 from remdecay_cli.basics.summary import Summary, show
-from remdecay_cli.report.prose import GLOSSARY, headlines, methods
+from remdecay_cli.report.prose import FROM_YAO, GLOSSARY, headlines, methods
 
 
 def render(
@@ -29,6 +29,7 @@ def render(
         headlines=headlines(stages, config),
         glossary={name: GLOSSARY[name] for name in statistics if name in GLOSSARY},
         methods=methods(stages, config, versions["remdecay"]),
+        cites_yao=any(name in FROM_YAO for name in config["bma"]["weights"]),
         config=config,
         config_text=yaml.safe_dump(config, sort_keys=False, allow_unicode=True, default_flow_style=False),
         versions=versions,

@@ -4,9 +4,11 @@ import math
 from collections.abc import Iterator, Mapping
 from typing import Any
 
+from remdecay_cli.averaging.findings import excludes_zero
 from remdecay_cli.basics import units
 from remdecay_cli.basics.errors import counted
 from remdecay_cli.basics.summary import Summary, show
+from remdecay_cli.statistics.catalogue import STATISTICS, Closure
 
 GLOSSARY = {
     "inertia": "past events from A to B, and the rate at which A contacts B again",
@@ -40,19 +42,22 @@ _SCHEMES = {
     "stacking": "stacking (Yao et al. 2018)",
     "pseudo_bma_plus": "pseudo-BMA+ weights (Yao et al. 2018)",
 }
+FROM_YAO = ("stacking", "pseudo_bma_plus")
 
 
 def headlines(stages: Mapping[str, Summary], config: Mapping[str, Any]) -> dict[str, str]:
     """For each term, its finding in words."""
     facts, unit = stages["bma"].facts, stages["stats"].facts["unit"]
     level, sentences = f"{config['bma']['level'] * 100:g}% interval", {}
+    statistics = {term: STATISTICS[name] for term, name, _ in stages["stats"].facts["memory_terms"]}
     for term, found in facts["findings"][facts["preferred_scheme"]].items():
-        initial, half = found["initial_effect"], found["half_life"]
+        initial, half, area = found["initial_effect"], found["half_life"], found["area"]
         if initial["lower"] <= 0 <= initial["upper"]:
-            sentences[term] = "No clear effect." if half["note"] == "no clear effect" else _UNCLEAR_START
+            sentences[term] = _UNCLEAR_START if excludes_zero(area["lower"], area["upper"]) else "No clear effect."
             continue
         factor, low, high = (show(math.exp(min(initial[key], 50))) for key in ("estimate", "lower", "upper"))
-        cause = ("two-path" if "_closure" in term else "event") + " of weight 1" * bool(config["events"]["weight"])
+        cause = "two-path" if isinstance(statistics[term], Closure) else "event"
+        cause += " of weight 1" * bool(config["events"]["weight"])
         effect = f"A single fresh {cause} multiplies the rate by {factor} ({level} {low} to {high})."
         sentences[term] = f"{effect} {_halving(half, level, unit)}"
     return sentences
@@ -71,7 +76,8 @@ def _halving(half: Mapping[str, Any], level: str, unit: str) -> str:
 def methods(stages: Mapping[str, Summary], config: Mapping[str, Any], version: str) -> str:
     data, fit, bag = (stages[name].facts for name in ("stats", "fit", "intervals"))
     model, bma = config["model"], config["bma"]
-    steps = stages["intervals"].lines["steps"]
+    bounds = config["intervals"]["bounds"]
+    steps = sorted(set(map(len, bounds) if bounds else config["intervals"]["steps"]))
     lags = "the whole history" if bag["endless"] else f"lags up to {units.spoken(bag['max_lag'], data['unit'])}"
     sentences = [
         f"We estimated memory decay with remdecay {version}, following Arena, Mulder and Leenders.",
@@ -81,7 +87,7 @@ def methods(stages: Mapping[str, Summary], config: Mapping[str, Any], version: s
         f"{data['dyads']:,} dyads at risk.",
         *_design(data, config),
         f"We fitted {counted(fit['models'], 'stepwise relational event model')} of {_listed(model['statistics'])}, "
-        f"with {steps} {'step' if steps == '1' else 'steps'} over {lags}, by "
+        f"with {', '.join(map(str, steps))} {'step' if steps == [1] else 'steps'} over {lags}, by "
         f"maximum {'penalised ' if model['prior_sd'] else ''}likelihood, {_LIKELIHOODS[model['likelihood']]}.",
         *_terms(model),
         *([f"Of these, {fit['failed']:,} could not be fitted and got no weight."] if fit["failed"] else []),

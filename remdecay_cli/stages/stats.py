@@ -16,7 +16,7 @@ from remdecay_cli.stages.running.stage import Stage
 from remdecay_cli.statistics.catalogue import STATISTICS, Closure
 from remdecay_cli.tables.options import TableOptions
 from remdecay_cli.workspace.files import checksum
-from remdecay_cli.workspace.freshness import Settings
+from remdecay_cli.workspace.freshness import Settings, under
 from remdecay_cli.workspace.parquet import NUMBER, TableFile
 from remdecay_cli.workspace.staging import Staging
 
@@ -70,7 +70,7 @@ def _settings(context: Context) -> Settings:
             settings[f"the content of {key}.path"] = _content(options.path, key)
     if any(isinstance(STATISTICS[name], Closure) for name in config.model.statistics):
         settings["the longest lag"] = config.intervals.horizons
-    return {key: value for key, value in settings.items() if key not in FITTING_KEYS}
+    return {key: value for key, value in settings.items() if not under(key, FITTING_KEYS)}
 
 
 def _refuse_overlap(context: Context, path: Path, key: str) -> None:

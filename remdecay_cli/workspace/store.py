@@ -14,7 +14,6 @@ from pathlib import Path
 from remdecay_cli.basics.errors import InputError, RunError
 from remdecay_cli.basics.summary import Summary
 from remdecay_cli.workspace.files import checksum, holds, move, read_text_value, write_json
-from remdecay_cli.workspace.files import publish as publish
 from remdecay_cli.workspace.parquet import stored_metadata
 from remdecay_cli.workspace.records import Record, read_record, write_record
 from remdecay_cli.workspace.shelf import Entry, Shelf, State, open_entry

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from remdecay_cli.averaging.findings import NO_EFFECT, UNCLEAR_START, Finding
+from remdecay_cli.averaging.findings import UNCLEAR_START, Finding, any_effect
 from remdecay_cli.averaging.intervals import Model
 from remdecay_cli.averaging.schemes import effective_models, preferred
 from remdecay_cli.basics import units
@@ -133,7 +133,7 @@ def _cautions(context: Context, main: Average, bag: list[Model], first_lag: floa
         )
     if settings.bounds is not None:
         return
-    clear = [term for term, own in main.findings.items() if own[1].note != NO_EFFECT]
+    clear = [term for term, own in main.findings.items() if any_effect(own)]
     first = np.array([model.bounds[0] for model in bag])
     at_edge = first < 1.5 * narrowest
     if clear and main.weights[at_edge].sum() > max(0.5, 2 * at_edge.mean()):

@@ -8,6 +8,7 @@ import numpy as np
 from remdecay_cli.basics import units
 from remdecay_cli.basics.errors import counted
 from remdecay_cli.basics.summary import Summary, Table
+from remdecay_cli.fitting.estimation import COLLINEAR, EMPTY, INFINITE, UNOBSERVED
 from remdecay_cli.fitting.goodness import top_share
 from remdecay_cli.fitting.likelihood import Likelihood
 from remdecay_cli.fitting.waic import UNRELIABLE, WaicSettings
@@ -61,9 +62,9 @@ def _advice(context: Context, engine: Engine, failures: Mapping[str, int]) -> st
     )
     if columns and not of_memory:
         remedy = "Remove that term, merge its rare categories, or take dyads that never have events out of risk_set"
-    elif reason in ("empty", "no event observed", "estimate runs to infinity"):
+    elif reason in (EMPTY, UNOBSERVED, INFINITE):
         remedy = f"{prior}; or widen the steps with intervals.min_size; or leave that statistic out"
-    elif reason == "collinear":
+    elif reason == COLLINEAR:
         remedy = f"These terms move together: leave one out. Or: {prior[0].lower()}{prior[1:]}"
     else:
         remedy = "Try model.scaling: saturating" if model.scaling == "count" else prior

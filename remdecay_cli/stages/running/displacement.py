@@ -8,6 +8,8 @@ from remdecay_cli.stages.running.stage import AnyStage
 from remdecay_cli.workspace.freshness import Recipe, under
 from remdecay_cli.workspace.records import Record
 
+_UNSUITED = "this config has no use for {}"
+
 
 def make_room(context: Context, stage: AnyStage, recipe: Recipe, coming: Record) -> None:
     visible = context.store.records()
@@ -29,6 +31,14 @@ def withdraw(context: Context, stage: AnyStage, recipe: Recipe) -> None:
         _announce(context, _set_aside(context, context.store.with_followers([stage.name]), reason), reason)
 
 
+def withdraw_unsuited(context: Context) -> None:
+    """A stage that was turned off displaces nothing, so its result would stay in sight."""
+    for stage in context.stages:
+        if stage.unsuited(context.config):
+            reason = _UNSUITED.format(stage.name)
+            _announce(context, _set_aside(context, context.store.with_followers([stage.name]), reason), reason)
+
+
 def _misfits(
     context: Context, stage: AnyStage, recipe: Recipe, coming: Record, visible: dict[str, Record]
 ) -> Iterator[tuple[str, str]]:
@@ -38,6 +48,9 @@ def _misfits(
     others = {name: record for name, record in visible.items() if name != stage.name}
     for other in context.stages:
         if other.name not in others or context.has(other):
+            continue
+        if other.unsuited(context.config):
+            yield other.name, _UNSUITED.format(other.name)
             continue
         settings = {key: value for key, value in other.settings(after).items() if key in shared}
         if other.borrows and stage in other.needed(after) and all(map(after.has, other.needed(after))):

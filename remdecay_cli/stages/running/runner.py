@@ -7,7 +7,7 @@ from fnmatch import fnmatchcase
 
 from remdecay_cli.basics.errors import InputError, RunError
 from remdecay_cli.stages.running.context import Context
-from remdecay_cli.stages.running.displacement import make_room, withdraw
+from remdecay_cli.stages.running.displacement import make_room, withdraw, withdraw_unsuited
 from remdecay_cli.stages.running.stage import AnyStage
 from remdecay_cli.workspace.freshness import Recipe
 from remdecay_cli.workspace.records import Record
@@ -19,12 +19,14 @@ _PYTHON = "<Python>"  # in place of a config file's name
 
 def run(context: Context, targets: Sequence[AnyStage] | None = None) -> None:
     """Without targets, the whole analysis. `--force` redoes the targets, not the stages before them."""
-    whole = [stage for stage in context.stages if stage.in_run and not stage.unsuited(context.config)]
+    whole = [stage for stage in context.stages if stage.part_of_run(context.config)]
     with context.store.locked(context.reporter.note):
         runner = Runner(context, whole if targets is None else targets)
         for stage in whole if targets is None else targets:
             (runner.attempt if targets is None else runner.ensure)(stage)
         runner.bring_back_the_rest()
+        if targets is None:
+            withdraw_unsuited(context)
 
 
 class Runner:
@@ -74,7 +76,7 @@ class Runner:
         for need in stage.needed(context):
             self.ensure(need)
         for extra in stage.usable(context):
-            if extra.configured(context.config):
+            if extra.asked_by(context.config):
                 self.attempt(extra)
             elif not context.has(extra) and extra not in self._left_out:
                 self._use_if_there(extra)

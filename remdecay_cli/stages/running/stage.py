@@ -37,7 +37,7 @@ class Stage(Generic[Facts]):
 
     needs: Several[AnyStage] = ()
     may_use: Several[AnyStage] = ()
-    """Used if they are there for this config, but made only if the config has a section of their name."""
+    """Used if they are there for this config, and made first only if it asks for them (`asked_by`)."""
     settings: Callable[["Context"], Settings]
     looks: tuple[str, ...] = ()
     """The settings that change no number. Files made in another look stay, and later stages are not disturbed."""
@@ -52,9 +52,9 @@ class Stage(Generic[Facts]):
     highlights: tuple[str, ...] = ()
     """The tables of its summary that a notebook shows."""
 
-    in_run: bool = True
+    in_run: bool | Callable[[Config], bool] = True
     unsuited: Callable[[Config], str | None] = lambda _: None
-    """Why a config has no use for it, with the remedy. `run` then passes over it, and asking for it is an error."""
+    """Why a config has no use for it, with the remedy. `run` then sets it aside, and asking for it is an error."""
     dispensable: bool = False
     """If it raises a RunError in the course of another command, that command warns and goes on."""
     in_status: bool = True
@@ -74,8 +74,12 @@ class Stage(Generic[Facts]):
         figures = [figure_file(name, kind) for name in self.figures for kind in FIGURE_FORMATS]
         return [*(table.file for table in self.tables), *figures, *_resolve(self.other_files, context)]
 
-    def configured(self, config: Config) -> bool:
-        return self.name in config.model_fields_set
+    def part_of_run(self, config: Config) -> bool:
+        return not self.unsuited(config) and (self.in_run(config) if callable(self.in_run) else self.in_run)
+
+    def asked_by(self, config: Config) -> bool:
+        """A dispensable stage can be nobody's need. So it is tried whenever `run` would, for the same results."""
+        return self.name in config.model_fields_set or (self.dispensable and self.part_of_run(config))
 
     def recipe(self, context: "Context") -> Recipe:
         """Its needs must be in the context."""
