@@ -4,24 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from remdecay_cli.averaging.curves import describe
 from remdecay_cli.averaging.draws import Draws
 from remdecay_cli.basics.arrays import Floats
-
-NO_EFFECT = "no clear effect"
-UNCLEAR_START = "initial effect unclear"
-NEVER_HALVES = "does not halve within max_lag"
-NEVER_FADES = "still clear at max_lag"
-
-
-class Finding(NamedTuple):
-    """A posterior median with its interval, or else a note on why there is none."""
-
-    quantity: str
-    estimate: float | None = None
-    lower: float | None = None
-    upper: float | None = None
-    note: str | None = None
+from remdecay_cli.basics.posterior import NEVER_FADES, NEVER_HALVES, NO_EFFECT, UNCLEAR_START, Finding, describe
 
 
 class Band(NamedTuple):

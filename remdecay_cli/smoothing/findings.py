@@ -1,0 +1,88 @@
+"""The numbers that a paper quotes, for curves that may rise, change sign or never fade."""
+
+import numpy as np
+
+from remdecay_cli.basics.arrays import Floats
+from remdecay_cli.basics.posterior import NEVER_FADES, NEVER_HALVES, NO_EFFECT, UNCLEAR_START, Finding
+from remdecay_cli.smoothing.curves import Curve
+
+
+def findings(curve: Curve, level: float) -> list[Finding]:
+    """The bag's four quantities and the probability of memory; for some curves also a peak and a reversal."""
+    lags, draws = curve.lags, curve.draws
+    area = draws[:, 0] * lags[0] + (draws[:, 1:] + draws[:, :-1]) @ np.diff(lags) / 2
+    note = _obstacle(curve, level)
+    found = [
+        _quantiles("initial_effect", draws[:, 0], level),
+        Finding("half_life", note=note) if note else _half_life("half_life", curve, 0, level),
+        _quantiles("area", area, level),
+        Finding("fades_at", note=note) if note else _fading(curve),
+        Finding("probability_of_memory", curve.probability),
+    ]
+    if note == NO_EFFECT or not curve.sign.any():
+        return found
+    if peak := _peak(curve, level):
+        found += _at("peak", curve, peak, level)
+        found.append(_half_life("half_life_from_peak", curve, peak, level))
+    opposite = (curve.sign == -curve.sign[peak]) & (np.arange(len(lags)) > peak) & (curve.sign != 0)
+    if opposite.any():
+        found += _at("reversal", curve, int(np.abs(curve.median * opposite).argmax()), level)
+    return found
+
+
+def probability_longer(curve: Curve, other: Curve, level: float) -> float | None:
+    """That `curve` halves later than `other`; if neither halves, that it has more left. None without a clear start."""
+    if _obstacle(curve, level) or _obstacle(other, level):
+        return None
+    both = (curve.draws[:, 0] != 0) & (other.draws[:, 0] != 0)
+    ours, theirs = curve.draws[both], other.draws[both]
+    lag, other_lag = halving_lags(curve.lags, ours), halving_lags(other.lags, theirs)
+    more_left = ours[:, -1] / ours[:, 0] > theirs[:, -1] / theirs[:, 0]
+    return float(np.where(lag == other_lag, more_left, lag > other_lag).mean())
+
+
+def halving_lags(lags: Floats, draws: Floats) -> Floats:
+    """The lag at which each draw first falls to half of its first value; infinite if it never does."""
+    share, rows = draws / draws[:, :1], np.arange(len(draws))
+    after = (share <= 0.5).argmax(axis=1)
+    halves = after > 0
+    above, below = share[rows, after - 1], share[rows, after]
+    part = (above - 0.5) / np.where(halves, above - below, 1)
+    return np.where(halves, lags[after - 1] + part * (lags[after] - lags[after - 1]), np.inf)
+
+
+def _obstacle(curve: Curve, level: float) -> str | None:
+    if curve.probability < level:
+        return NO_EFFECT
+    return None if curve.sign[0] else UNCLEAR_START
+
+
+def _quantiles(quantity: str, values: Floats, level: float) -> Finding:
+    shares = [0.5, (1 - level) / 2, (1 + level) / 2]
+    median, lower, upper = np.quantile(values, shares, method="nearest").tolist()
+    return Finding(quantity, median, lower, upper)
+
+
+def _half_life(quantity: str, curve: Curve, start: int, level: float) -> Finding:
+    draws = curve.draws[curve.draws[:, start] != 0, start:]
+    found = _quantiles(quantity, halving_lags(curve.lags[start:], draws), level)
+    if found.estimate == np.inf:
+        return Finding(quantity, note=NEVER_HALVES)
+    return found._replace(upper=None) if found.upper == np.inf else found
+
+
+def _fading(curve: Curve) -> Finding:
+    faded = curve.lags[curve.sign != curve.sign[0]]
+    return Finding("fades_at", float(faded[0])) if len(faded) else Finding("fades_at", note=NEVER_FADES)
+
+
+def _peak(curve: Curve, level: float) -> int:
+    """Where the effect is strongest, if that is clearly not at its start, or if its start is unclear; else 0."""
+    # Going by the band's nearer edge keeps a noisy stretch from passing for the peak.
+    peak = int((np.minimum(np.abs(curve.lower), np.abs(curve.upper)) * np.abs(curve.sign)).argmax())
+    rise = curve.sign[peak] * (curve.draws[:, peak] - curve.draws[:, 0])
+    return peak if not curve.sign[0] or (rise > 0).mean() > (1 + level) / 2 else 0
+
+
+def _at(name: str, curve: Curve, place: int, level: float) -> list[Finding]:
+    return [Finding(f"{name}_lag", float(curve.lags[place])), _quantiles(f"{name}_effect", curve.draws[:, place], level)]

@@ -1,0 +1,113 @@
+"""From an engine to the smooth curves: the fine fit, the average, and new expansions at that average."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from remdecay_cli.basics.arrays import Floats
+from remdecay_cli.basics.posterior import Description
+from remdecay_cli.fitting.estimation import Estimate, Unfittable, estimate, prior_precision
+from remdecay_cli.fitting.likelihood import Evaluation, Likelihood
+from remdecay_cli.fitting.pilot import Stepwise, averaging
+from remdecay_cli.smoothing.curves import Curve, describe_draws
+from remdecay_cli.smoothing.grid import Settings
+from remdecay_cli.smoothing.prior import Prior
+from remdecay_cli.smoothing.quadratic import Quadratic, expand
+from remdecay_cli.smoothing.sampler import CHAINS, Curves, Family, Sampler
+from remdecay_cli.statistics.spells import Column, Engine, Spells
+
+LAGS = 200
+_STREAM = 7
+_COARSENING = 4
+_WEAK_PRIOR_SD = 3.0
+_WARM_UP, _PROBE, _SWEEPS = 12, 5, 40  # sweeps of the chains
+_EXPANSIONS, _HALVINGS = 10, 12
+_SETTLED = 2.0  # the squared distance, in standard errors, from an expansion to the average that it gives
+
+
+@dataclass(frozen=True)
+class Smooth:
+    lags: Floats
+    curves: dict[str, Curve]  # of the memory terms
+    constants: dict[str, Description]  # the terms without memory
+    mean: Stepwise  # the posterior mean, as a model on the fine steps
+    columns: list[Column]  # of `mean` and `fine`
+    fine: Estimate  # each fine step on its own
+    quadratic: Quadratic  # the last expansion
+    settled: bool  # whether that lay at the average which it gave
+
+
+class _Point(NamedTuple):
+    coefficients: Floats
+    loglik: float
+    score: Floats
+    information: Floats
+
+
+def smooth(engine: Engine, settings: Settings, prior: Prior | None = None) -> Smooth:
+    """Raises Unfittable if not even the fine steps can be fitted."""
+    terms = [name for name, role in engine.terms if role == "memory"]
+    sizes = [settings.sizes[name] for name in terms]
+    likelihood, fine, point = _fine_fit(engine, settings, settings.prior_sd or _WEAK_PRIOR_SD / min(sizes))
+    memory = np.array([column.step is not None for column in likelihood.columns])
+    family, rng = Family(prior or Prior(), settings.bounds), np.random.default_rng([settings.seed, _STREAM])
+
+    quadratic = expand(point.coefficients, point.score, point.information, memory, likelihood.events)
+    sampler, settled = Sampler(family, quadratic, sizes, rng), False
+    target = quadratic.coefficients(_steps(family, sampler.run(quadratic, _WARM_UP, _PROBE)).mean(axis=0))
+    # Steps with few events are far from normal around their own maximum, so expand where the curves lie.
+    for _ in range(_EXPANSIONS):
+        point = _towards(likelihood, point, target)
+        quadratic = expand(point.coefficients, point.score, point.information, memory, likelihood.events)
+        effects = _steps(family, sampler.run(quadratic, 1, _PROBE))
+        target = quadratic.coefficients(effects.mean(axis=0))
+        move, scatter = target - point.coefficients, effects - effects.mean(axis=0)
+        # With many terms, the Monte Carlo error of the mean adds up to a distance of its own.
+        noise = 2 * ((scatter @ quadratic.information) * scatter).sum() / len(scatter) / CHAINS
+        if settled := bool(move @ point.information @ move < _SETTLED + noise):
+            break
+
+    draws = sampler.run(quadratic, 0, _SWEEPS)
+    effects, lags = _steps(family, draws), np.geomspace(settings.bounds[0] / 2, settings.bounds[-1], LAGS)
+    others = describe_draws(quadratic.draw_others(effects, rng), settings.level)
+    names = [column.term for column in likelihood.columns if column.step is None]
+    return Smooth(
+        lags,
+        {name: Curve.of(own, family, lags, settings.level) for name, own in zip(terms, draws, strict=True)},
+        {name: Description(*row) for name, row in zip(names, others.tolist(), strict=True)},
+        Stepwise(settings.bounds.tolist(), quadratic.coefficients(effects.mean(axis=0))),
+        likelihood.columns,
+        fine,
+        quadratic,
+        settled,
+    )
+
+
+def _steps(family: Family, draws: list[Curves]) -> Floats:
+    return np.hstack([own.steps(family) for own in draws])
+
+
+def _fine_fit(engine: Engine, settings: Settings, prior_sd: float) -> tuple[Likelihood, Estimate, _Point]:
+    bounds = settings.bounds.tolist()
+    coarse = bounds[::-_COARSENING][::-1]
+    start = averaging(engine, bounds, coarse) @ estimate(Likelihood(Spells(engine, coarse)), prior_sd).coefficients
+    likelihood = Likelihood(Spells(engine, bounds))
+    fine = estimate(likelihood, prior_sd, start)
+    precision = prior_precision(likelihood.columns, prior_sd)
+    information = np.linalg.inv(fine.covariance) - np.diag(precision)
+    return likelihood, fine, _Point(fine.coefficients, fine.loglik, precision * fine.coefficients, information)
+
+
+def _towards(likelihood: Likelihood, here: _Point, target: Floats) -> _Point:
+    """Go to `target`, or as far as the expansion at `here` roughly holds: with heavy-tailed counts rates overflow."""
+    step, identity = target - here.coefficients, np.eye(likelihood.spells.size)
+    for halving in range(_HALVINGS):
+        foreseen = float(here.score @ step - step @ here.information @ step / 2)
+        there: Evaluation = likelihood.evaluate(here.coefficients + step, None if halving else identity)
+        if there.loglik - here.loglik > foreseen - max(2 * abs(foreseen), len(step)):
+            there = likelihood.evaluate(here.coefficients + step, identity) if halving else there
+            if there.information is not None and np.isfinite(there.information).all():
+                return _Point(here.coefficients + step, there.loglik, there.score, there.information)
+        step = step / 2
+    raise Unfittable("rates overflow")

@@ -1,0 +1,101 @@
+"""The curves that are averaged: a few pieces, each a Weibull step or a bump, plus ripples."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from remdecay_cli.basics.arrays import Bools, Floats, Ints
+
+_POOL = 4096
+_NODES, _WEIGHTS = np.polynomial.legendre.leggauss(4)
+
+
+@dataclass(frozen=True)
+class Prior:
+    counts: tuple[float, ...] = (0.2, 0.25, 0.25, 0.18, 0.12)  # of 0, 1, ... pieces; none means no memory
+    steepness: tuple[float, float] = (0.7, 12.0)  # of a step, log-uniform
+    bumps: float = 0.15  # their share of the pieces
+    bump_width: tuple[float, float] = (0.15, 0.7)  # in log lag, log-uniform
+    heights: tuple[float, float] = (0.05, 3.0)  # their root mean square, log-uniform
+    one_sign: float = 0.7  # the share of curves whose steps lean the same way
+    together: float = 0.5  # the share of curves whose pieces lie near each other
+    nearness: float = 0.8  # their standard deviation in log lag
+    ripple_spacing: float = 0.5  # in log lag
+    ripples: tuple[float, float] = (0.25, 32.0)  # their size, in standard errors
+    ripple_tail: float = 1.0  # a size s has a prior weight of s to minus this power
+
+
+@dataclass(frozen=True)
+class Pieces:
+    """A pool of pieces of height 1, spread evenly over the prior."""
+
+    log_scale: Floats
+    sharpness: Floats  # a step's steepness, or the inverse of a bump's width
+    bump: Bools
+    start: float  # below this lag every curve is flat, as the steps say nothing of it
+
+    def at(self, lags: Floats, chosen: Ints | slice = slice(None)) -> Floats:
+        """Pieces × lags."""
+        x = (np.log(np.maximum(lags, self.start)) - self.log_scale[chosen, None]) * self.sharpness[chosen, None]
+        exponent = np.where(self.bump[chosen, None], x * x / 2, np.exp(np.minimum(x, 5)))
+        return np.exp(-np.minimum(exponent, 100))
+
+
+def make_pieces(prior: Prior, bounds: Floats, count: int = _POOL) -> Pieces:
+    # Multiples of irrational numbers fill the cube more evenly than random points, and need no seed.
+    place, sharp, kind = (0.5 + np.outer(1.2207440846 ** -np.arange(1.0, 4), np.arange(count))) % 1
+    bump = kind < prior.bumps
+    # Steps reach past the last bound, for effects that never fade.
+    low, high = np.log(bounds[0] * np.where(bump, 2, 1)), np.log(bounds[-1] * np.where(bump, 1, 2))
+    steepness, width = (ends[0] * (ends[1] / ends[0]) ** sharp for ends in (prior.steepness, prior.bump_width))
+    return Pieces(low + place * (high - low), np.where(bump, 1 / width, steepness), bump, bounds[0] / 2)
+
+
+def ripples_at(prior: Prior, bounds: Floats, lags: Floats) -> Floats:
+    """Ripples × lags: Gaussian bumps of height 1, evenly spaced in log(lag + the first bound)."""
+    low, high = np.log(1.5 * bounds[0]), np.log(bounds[-1] + bounds[0])
+    centres, spacing = np.linspace(low, high, 2 + int((high - low) / prior.ripple_spacing), retstep=True)
+    x = (np.log(np.maximum(lags, bounds[0] / 2) + bounds[0]) - centres[:, None]) / (0.7 * spacing)
+    return np.exp(-np.minimum(x * x / 2, 100))
+
+
+def step_means(curves: Callable[[Floats], Floats], bounds: Floats) -> Floats:
+    """Curves × steps: the mean of each curve over each step."""
+    edges = np.append(bounds[0] / 2, bounds)
+    lags = edges[:-1, None] + np.diff(edges)[:, None] * (_NODES + 1) / 2
+    means: Floats = curves(lags.ravel()).reshape(-1, *lags.shape) @ _WEIGHTS / 2
+    means[:, 0] = (means[:, 0] + curves(edges[:1])[:, 0]) / 2  # the first half of the first step is flat
+    return means
+
+
+def height_laws(prior: Prior, size: float, spread: float) -> tuple[Floats, Floats, Floats]:
+    """The mean, standard deviation and log prior of each normal law from which a curve may take its heights.
+
+    A statistic with a wide `spread` over the dyads, such as a degree, can have only small effects.
+    """
+    low, high = prior.heights[0] / max(size, spread / 5), prior.heights[1] / size
+    roots = np.geomspace(low, high, 2 + int(np.log(high / low) / 0.6))
+    leaning = prior.one_sign / 2
+    mean, deviation = np.outer([0, 0.85, -0.85], roots), np.outer([1, 0.53, 0.53], roots)
+    return mean.ravel(), deviation.ravel(), np.repeat(np.log([1 - 2 * leaning, leaning, leaning]), len(roots))
+
+
+def neighbourhoods(prior: Prior, pieces: Pieces) -> tuple[Floats, Floats]:
+    """Places × pieces: the log of how much likelier each piece is there. Also each place's log prior.
+
+    The first place is "anywhere".
+    """
+    low, high = pieces.log_scale.min(), pieces.log_scale.max()
+    centres = np.linspace(low, high, 2 + int((high - low) / prior.nearness))
+    near = np.exp(-0.5 * ((pieces.log_scale - centres[:, None]) / prior.nearness) ** 2) + 0.01
+    mass = near.mean(axis=1)
+    favour = np.vstack([np.zeros(near.shape[1]), np.log(near / mass[:, None])])
+    return favour, np.log(np.append(1 - prior.together, prior.together * mass / mass.sum()))
+
+
+def ripple_sizes(prior: Prior) -> tuple[Floats, Floats]:
+    """The sizes, and their log prior."""
+    low, high = prior.ripples
+    sizes = np.geomspace(low, high, 1 + round(np.log(high / low) / 0.45))
+    return sizes, -prior.ripple_tail * np.log(sizes)

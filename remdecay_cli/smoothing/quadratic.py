@@ -1,0 +1,41 @@
+"""The log-likelihood near one point, as a function of the memory effects alone."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from remdecay_cli.basics.arrays import Bools, Floats
+
+
+@dataclass(frozen=True)
+class Quadratic:
+    """linear·β − β'·information·β/2, with the terms without memory at their best for each β."""
+
+    linear: Floats
+    information: Floats
+    events: int
+    memory: Bools  # which of the model's coefficients are β
+    # Given β, the other coefficients are normal, with the mean offset + slope·β.
+    offset: Floats
+    slope: Floats
+    covariance: Floats
+
+    def coefficients(self, effects: Floats) -> Floats:
+        full = np.empty(len(self.memory))
+        full[self.memory], full[~self.memory] = effects, self.offset + self.slope @ effects
+        return full
+
+    def draw_others(self, effects: Floats, rng: np.random.Generator) -> Floats:
+        noise = rng.standard_normal((len(effects), len(self.offset))) @ np.linalg.cholesky(self.covariance).T
+        others: Floats = self.offset + effects @ self.slope.T + noise
+        return others
+
+
+def expand(point: Floats, score: Floats, information: Floats, memory: Bools, events: int) -> Quadratic:
+    linear, mixed = score + information @ point, information[np.ix_(~memory, memory)]
+    covariance = np.linalg.inv(information[np.ix_(~memory, ~memory)])
+    offset, slope = covariance @ linear[~memory], -covariance @ mixed
+    profiled = information[np.ix_(memory, memory)] + mixed.T @ slope
+    return Quadratic(
+        linear[memory] - mixed.T @ offset, (profiled + profiled.T) / 2, events, memory, offset, slope, covariance
+    )
