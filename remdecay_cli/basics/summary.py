@@ -12,6 +12,16 @@ class Table:
     title: str
     columns: list[str]
     rows: list[list[Cell]]
+    readable: "Table | None" = None  # what people see in its place: each lag in its natural unit
+
+    @property
+    def shown(self) -> "Table":
+        return self.readable or self
+
+    @staticmethod
+    def from_json(data: dict[str, Any]) -> "Table":
+        readable = data.get("readable")
+        return Table(data["title"], data["columns"], data["rows"], Table.from_json(readable) if readable else None)
 
 
 @dataclass(frozen=True)
@@ -23,7 +33,7 @@ class Summary:
 
     @staticmethod
     def from_json(data: dict[str, Any]) -> "Summary":
-        tables = {name: Table(**table) for name, table in data["tables"].items()}
+        tables = {name: Table.from_json(table) for name, table in data["tables"].items()}
         return Summary(data["lines"], data["facts"], tables, data["warnings"])
 
 

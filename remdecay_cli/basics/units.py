@@ -19,6 +19,11 @@ SYMBOLS = {"milliseconds": "ms", "seconds": "s", "minutes": "min", "hours": "h",
 UNNAMED = "time units"  # of a numeric column whose unit was not stated
 EVENTS = "events"  # of a file that has only an order
 
+_EVERYDAY = ("milliseconds", "seconds", "minutes", "hours", "days")
+_ROUND_SECONDS = (
+    *(0.001, 0.01, 0.1, 1, 10, 60, 600, 3600, 21_600),
+    *(86_400 * days for days in (1, 7, 30, 180, 1000, 10_000)),
+)
 _SPELLINGS = (
     {spelling: unit for unit, symbol in SYMBOLS.items() for spelling in (unit, unit[:-1], symbol)}
     | dict.fromkeys(("sec", "secs"), "seconds")
@@ -55,12 +60,29 @@ def duration_in(unit: str, text: str, key: str) -> float:
     return number * SECONDS[own] / SECONDS[unit]
 
 
-def spoken(amount: float, unit: str) -> str:
-    """A duration for people to read, in a smaller unit where it would be below 1."""
-    if unit in SECONDS and 0 < amount < 1:
-        seconds = amount * SECONDS[unit]
-        fitting = (name for name in reversed(SECONDS) if seconds / SECONDS[name] > 0.9999)
-        unit = next(fitting, "milliseconds")
-        amount = seconds / SECONDS[unit]
-    number = f"{amount:,.0f}" if amount >= 1000 else f"{amount:.3g}"
+def natural(amount: float, unit: str) -> tuple[float, str]:
+    """The same duration in the largest unit of which it holds at least one. Weeks only for those who chose them."""
+    if unit not in SECONDS or not 0 < amount < math.inf:
+        return amount, unit
+    seconds = amount * SECONDS[unit]
+    fitting = (name for name in reversed(SECONDS) if seconds / SECONDS[name] > 0.9999 and name in (unit, *_EVERYDAY))
+    best = next(fitting, "milliseconds")
+    return (amount if best == unit else seconds / SECONDS[best]), best
+
+
+def spoken(amount: float, unit: str, digits: int = 3) -> str:
+    """A duration for people to read."""
+    if amount == math.inf:
+        return "no end"
+    amount, unit = natural(amount, unit)
+    number = f"{amount:,.0f}" if amount >= 10 ** (digits - 1) else f"{amount:.{digits}g}"
     return f"{number} {unit[:-1] if number == '1' else unit}"
+
+
+def round_lags(low: float, high: float, unit: str) -> list[float]:
+    """The lags in this range that people would name: a minute, an hour, a day, or else powers of ten."""
+    if unit in SECONDS:
+        lags = [seconds / SECONDS[unit] for seconds in _ROUND_SECONDS]
+    else:
+        lags = [10.0**power for power in range(math.floor(math.log10(low)), math.ceil(math.log10(high)) + 1)]
+    return [lag for lag in lags if low * (1 - 1e-9) <= lag <= high * (1 + 1e-9)]

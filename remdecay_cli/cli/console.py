@@ -15,6 +15,7 @@ from rich.text import Text
 from remdecay_cli.basics.summary import Summary, Table, printable, show
 
 _PLAIN_PROGRESS_SECONDS = 10
+_WIDEST_LABEL = 28
 
 
 def _console(stream: TextIO) -> Console:
@@ -27,8 +28,8 @@ def _console(stream: TextIO) -> Console:
 
 
 class Terminal:
-    def __init__(self, quiet: bool = False, as_json: bool = False) -> None:
-        self._quiet, self._as_json = quiet, as_json
+    def __init__(self, quiet: bool = False, as_json: bool = False, details: bool = True) -> None:
+        self._quiet, self._as_json, self._details = quiet, as_json, details
         self._out, self._err = _console(sys.stdout), _console(sys.stderr)
         self._collected: dict[str, Any] = {}
 
@@ -50,10 +51,25 @@ class Terminal:
                 for name, own in summary.tables.items()
             }
             self._collected[stage] = summary.facts | {"tables": tables, "warnings": summary.warnings}
-        else:
+        elif self._details:
             self._print(summary)
         for text in summary.warnings:
             self.warn(text)
+
+    def conclude(self, passages: list[dict[str, str]]) -> None:
+        """Labelled lines, which a terminal wraps beside their labels."""
+        width = min(max(len(label) for passage in passages for label in passage), _WIDEST_LABEL)
+        for passage in [] if self._as_json else passages:
+            self._out.print()
+            for label, text in passage.items():
+                name, words = Text(printable(label).ljust(width) + "  ", "bold"), Text(printable(text))
+                # A path stays in one piece, to be copied or clicked.
+                if self._out.is_terminal and " " in text:
+                    row = table.Table.grid(table.Column(overflow="fold"), table.Column(overflow="fold"))
+                    row.add_row(name, words)
+                    self._out.print(row)
+                else:
+                    self._out.print(Text.assemble(name, words), soft_wrap=True)
 
     def finish(self) -> None:
         if self._as_json:
@@ -96,8 +112,8 @@ class Terminal:
             self._out.print(Text.assemble((f"{name:<16} ", "bold"), printable(text)), soft_wrap=True)
         for own in summary.tables.values():
             self._out.print()
-            self._out.print(Text(printable(own.title), "bold"), soft_wrap=True)
-            self._out.print(_grid(own))
+            self._out.print(Text(printable(own.shown.title), "bold"), soft_wrap=True)
+            self._out.print(_grid(own.shown))
         if summary.tables:
             self._out.print()
 

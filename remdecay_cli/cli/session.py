@@ -18,10 +18,10 @@ if TYPE_CHECKING:
 
 
 @contextlib.contextmanager
-def open_terminal(quiet: bool, as_json: bool) -> Iterator["Terminal"]:
+def open_terminal(quiet: bool, as_json: bool, details: bool = True) -> Iterator["Terminal"]:
     from remdecay_cli.cli.console import Terminal
 
-    terminal = Terminal(quiet, as_json)
+    terminal = Terminal(quiet, as_json, details)
     try:
         with explained():
             yield terminal
@@ -33,9 +33,9 @@ def open_terminal(quiet: bool, as_json: bool) -> Iterator["Terminal"]:
 
 
 @contextlib.contextmanager
-def open_context(common: Common, settings: dict[str, Any] | None = None, **options: Any) -> Iterator["Context"]:
+def open_context(common: Common, settings: dict[str, Any] | None = None, details: bool = True, **options: Any) -> Iterator["Context"]:
     """`settings` are the config keys that a command's own options stand for."""
-    with open_terminal(common.quiet, common.as_json) as terminal:
+    with open_terminal(common.quiet, common.as_json, details) as terminal:
         from remdecay_cli.config.loading import load
         from remdecay_cli.config.schema import Config
         from remdecay_cli.stages.catalogue import STAGES

@@ -10,7 +10,12 @@ from remdecay_cli.cli.session import open_context, run_stages
 
 def run(common: Common, scheduler: Scheduler = None, figures: Format = None) -> None:
     """Do every stage, from the event file to report.html."""
-    run_stages(common, None, {"plot.format": figures}, scheduler=scheduler, finish_shards=True)
+    with open_context(common, {"plot.format": figures}, details=False, scheduler=scheduler, finish_shards=True) as context:
+        from remdecay_cli.stages.parts.ending import ending
+        from remdecay_cli.stages.running import runner
+
+        runner.run(context)
+        context.reporter.conclude(ending(context))
 
 
 def stats(
@@ -21,6 +26,13 @@ def stats(
     from remdecay_cli.stages import stats, tensor
 
     run_stages(common, [stats.STAGE] if export is None else [stats.STAGE, tensor.STAGE], export_model=export)
+
+
+def smooth(common: Common) -> None:
+    """Estimate one smooth decay curve for each term, without the bag."""
+    from remdecay_cli.stages.smooth import STAGE
+
+    run_stages(common, [STAGE])
 
 
 def intervals(common: Common) -> None:
@@ -73,7 +85,7 @@ def plot(
     ] = None,
     model: Annotated[list[int] | None, typer.Option(metavar="N", help="Draw this single model. Repeatable.")] = None,
 ) -> None:
-    """Draw the curves, single models and the weights."""
+    """Draw the smooth curves, the bag's curves, single models and the weights."""
     from remdecay_cli.stages.plot import STAGE
 
     run_stages(common, [STAGE], {"plot.format": figures, "plot.max_lag": max_lag, "plot.models": model})

@@ -167,6 +167,19 @@ class Intervals(Section):
         return sorted({bounds[-1] for bounds in self.bounds}) if self.bounds else [self.max_lag or ""]
 
 
+class Smooth(Section):
+    enabled: bool | None = None
+    """Whether `run` makes the smooth curve. Default: unless intervals.bounds is given."""
+    finest_lag: Duration | None = None
+    """The first bound of the fine steps. Default: from the data."""
+    steps: Annotated[Count, Field(ge=4, le=limits.STEPS)] | None = None
+    """The number of fine steps. Default: 32."""
+
+
+def _switch(value: Any) -> Any:
+    return {"enabled": value} if isinstance(value, str | bool) else value
+
+
 class Waic(Section):
     start: Annotated[Literal["last_window", "start"] | FromZero, BeforeValidator(_waic_start)] = Field(
         "last_window", alias="from"
@@ -227,6 +240,7 @@ class Config(Section):
     risk_set: RiskOptions = Field(default_factory=RiskOptions)
     model: Model = Field(default_factory=Model)
     intervals: Intervals
+    smooth: Annotated[Smooth, BeforeValidator(_switch, json_schema_input_type=Smooth | bool)] = Field(default_factory=Smooth)
     waic: Waic = Field(default_factory=lambda: Waic.model_validate({}))
     bma: Bma = Field(default_factory=Bma)
     parametric: Parametric = Field(default_factory=Parametric)

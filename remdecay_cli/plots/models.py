@@ -61,8 +61,9 @@ def weights_figure(weights: pd.DataFrame, view: View) -> Figure:
                 markeredgewidth=0,
             )
         if first.max() > 30 * first.min():
-            style.log_axis(by_bound.set_xscale, by_bound.xaxis)
-        by_bound.set(title=f"{label} weights", xlabel=f"First bound ({view.unit})")
+            by_bound.set_xscale("log")
+        by_bound.set_title(f"{label} weights")
+        style.duration_axis(by_bound, "First bound", view.unit)
         total = np.cumsum(np.sort(own["weight"].to_numpy())[::-1])
         by_rank.plot(np.arange(1, len(total) + 1), total, color=INK, marker=".", markevery=slice(0, 10), linewidth=1.2)
         style.log_axis(by_rank.set_xscale, by_rank.xaxis)

@@ -1,5 +1,6 @@
 """The look that all figures share."""
 
+import math
 from collections.abc import Mapping
 from contextlib import AbstractContextManager
 from dataclasses import dataclass
@@ -9,8 +10,9 @@ from typing import Any
 import matplotlib
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import FuncFormatter, MaxNLocator, NullLocator
+from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullLocator
 
+from remdecay_cli.basics import units
 from remdecay_cli.basics.summary import printable
 
 # Okabe and Ito's colours, which stay apart for colour-blind readers.
@@ -29,6 +31,7 @@ _SETTINGS: Any = {
     "svg.hashsalt": "remdecay",
 }
 _NO_DATE: dict[str, Any] = {".pdf": {"CreationDate": None}, ".svg": {"Date": None}}
+_MOST_TICKS = 6.5
 _PANEL = (2.75, 1.95)  # inches
 _MARGINS = {"left": 0.95, "right": 0.2, "top": 0.35, "bottom": 0.95}
 
@@ -63,17 +66,50 @@ def panels(
     }
     grid = figure.subplots(rows, columns, squeeze=False, gridspec_kw=layout)
     for axes in grid.flat:
-        axes.xaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
+        axes.xaxis.set_major_locator(_even())
         axes.yaxis.set_major_locator(MaxNLocator(4, steps=[1, 2, 5, 10]))
     return figure, grid
 
 
 def lag_axis(axes: Axes, view: View) -> None:
-    if view.first_lag:
-        log_axis(axes.set_xscale, axes.xaxis)
+    axes.set_xscale("log" if view.first_lag else "linear")
     axes.set_xlim(view.first_lag, view.last_lag)
-    axes.set_xlabel(f"Lag ({view.unit})")
+    duration_axis(axes, "Lag", view.unit)
     axes.axhline(0, color=GREY, linewidth=0.6, zorder=0)
+
+
+def duration_axis(axes: Axes, label: str, unit: str) -> None:
+    """Tick the horizontal axis in natural units. Its scale and limits must be final."""
+    low, high = axes.get_xlim()
+    logarithmic = axes.get_xscale() == "log"
+    lags = units.round_lags(low, high, unit) if logarithmic else []
+    if unit in units.SECONDS and len(lags) >= 2:
+        ticks = _spaced(lags, math.log(high / low) / _MOST_TICKS, unit)
+        named = [units.natural(lag * units.SECONDS[unit], "seconds") for lag in ticks]
+        axes.set_xticks(ticks, [f"{amount:g} {units.SYMBOLS[name]}" for amount, name in named])
+    else:
+        # A unit of which the axis holds only one or two would need fractions.
+        amount, name = units.natural(high / 3, unit)
+        size = high / 3 / amount
+        locator = LogLocator(subs=(1,) if high > 100 * low else (1, 2, 5), numticks=8) if logarithmic else _even()
+        values = [v for v in locator.tick_values(low / size, high / size) if low <= v * size <= high * (1 + 1e-9)]
+        axes.set_xticks([value * size for value in values], [f"{value:,.10g}" for value in values])
+        label = f"{label} ({name})"
+    axes.xaxis.set_minor_locator(NullLocator())
+    axes.set(xlabel=label, xlim=(low, high))
+
+
+def _spaced(lags: list[float], gap: float, unit: str) -> list[float]:
+    """Those that are `gap` apart in log lag, with whole units such as an hour first."""
+    ticks: list[float] = []
+    for lag in sorted(reversed(lags), key=lambda lag: abs(units.natural(lag, unit)[0] - 1) > 1e-6):
+        if all(abs(math.log(lag / other)) > gap for other in ticks):
+            ticks.append(lag)
+    return sorted(ticks)
+
+
+def _even() -> MaxNLocator:
+    return MaxNLocator(5, steps=[1, 2, 5, 10])
 
 
 def log_axis(set_scale: Any, axis: Any) -> None:

@@ -30,6 +30,10 @@ class Curve:
         odds = some / (1 - flat), (1 - some) / flat
         return Curve(lags, values, describe_draws(values, level), odds[0] / sum(odds))
 
+    def minus(self, other: "Curve", level: float) -> Floats:
+        """Lags × the lag and the fields of a Description, for the difference of two terms of one fit."""
+        return np.column_stack([self.lags, describe_draws(self.draws - other.draws, level)])
+
     @property
     def mean(self) -> Floats:
         return self.described[:, 1]

@@ -6,8 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from remdecay_cli.averaging import findings
-from remdecay_cli.averaging.curves import Description
+from remdecay_cli.basics.posterior import UNCLEAR_START, Description
 from remdecay_cli.averaging.draws import Draws
 from remdecay_cli.averaging.schemes import SCHEMES, Evidence
 from remdecay_cli.basics import limits
@@ -103,7 +102,7 @@ def _difference_rows(average: "Average", lags: Floats) -> Iterator[tuple[Any, ..
 
 
 def _comparison_rows(average: "Average", _lags: Floats) -> Iterator[tuple[Any, ...]]:
-    return ((*pair, share, findings.UNCLEAR_START if share is None else None) for pair, share in average.longer.items())
+    return ((*pair, share, UNCLEAR_START if share is None else None) for pair, share in average.longer.items())
 
 
 def _write(out: Staging, averages: list["Average"], lags: Floats) -> None:

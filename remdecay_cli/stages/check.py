@@ -6,11 +6,11 @@ from typing import TYPE_CHECKING, Any
 
 from remdecay_cli.basics.arrays import Floats
 from remdecay_cli.basics.summary import Cell, Summary, Table
-from remdecay_cli.stages import bma
+from remdecay_cli.stages import bma, smooth
 from remdecay_cli.stages.running.context import Context
 from remdecay_cli.stages.running.settings import select
 from remdecay_cli.stages.running.stage import Stage
-from remdecay_cli.workspace.parquet import NUMBER, TEXT, TableFile, from_rows
+from remdecay_cli.workspace.parquet import NUMBER, TEXT, WHOLE, TableFile, from_rows
 from remdecay_cli.workspace.staging import Staging
 
 if TYPE_CHECKING:
@@ -23,6 +23,7 @@ RESIDUALS = TableFile("checks/residuals", {"residual": NUMBER}, compared=False)
 OVER_TIME = TableFile("checks/over_time", {"time": NUMBER} | _COUNTS, compared=False)
 BY_DYAD = TableFile("checks/by_dyad", {"sender": TEXT, "receiver": TEXT} | _COUNTS, compared=False)
 RANKS = TableFile("checks/ranks", {"model": TEXT, "rank": NUMBER}, compared=False)
+SHUFFLED = TableFile("checks/shuffled", {**smooth.CURVES.columns, "shuffle": WHOLE}, compared=False)
 _FIGURE = "checks"
 _REJECT = 0.01
 _MEANING = {

@@ -10,7 +10,9 @@ import numpy as np
 from remdecay_cli.basics import units
 from remdecay_cli.basics.errors import InputError
 from remdecay_cli.basics.summary import Cell, Summary, Table, with_interval
-from remdecay_cli.decay.shapes import effect
+from remdecay_cli.decay.shapes import SHAPES, effect
+from remdecay_cli.basics.posterior import Finding
+from remdecay_cli.report.answer import lag_interval
 from remdecay_cli.stages import intervals, stats
 from remdecay_cli.stages.fit import STAGE as FIT
 from remdecay_cli.stages.parts.feasibility import require_known_terms
@@ -44,6 +46,8 @@ RANKING = TableFile(
 CURVES = TableFile(
     "parametric_curves", {"candidate": TEXT, "term": TEXT, "lag": NUMBER, "effect": NUMBER}, compared=False
 )
+
+_LAGS = {"half_life", *(name for shape in SHAPES.values() for name, kind in shape.parameters.items() if kind == "lag")}
 
 
 @dataclass(frozen=True)
@@ -142,16 +146,21 @@ def _summary(context: Context, fits: dict[str, "ParametricFit"], cautions: list[
         [row.term, row.parameter, row.note or with_interval(row.estimate, row.lower, row.upper)]
         for row in fits[best].inferred
     ]
-    title = (
-        f"The best shape, {best} (estimate and {context.config.bma.level * 100:g}% interval; lags in {context.unit})"
-    )
+    title = f"The best shape, {best} (estimate and {context.config.bma.level * 100:g}% interval"
+    readable: list[list[Cell]] = [
+        [*cells[:2], lag_interval(Finding(row.parameter, row.estimate, row.lower, row.upper), context.unit)]
+        if row.parameter in _LAGS and not row.note and row.lower is not None
+        else cells
+        for row, cells in zip(fits[best].inferred, rows, strict=True)
+    ]
+    columns = ["term", "parameter", "estimate"]
     tables = {
         "ranking": Table(
             "Shapes ranked by BIC",
             ["shape", "parameters", "log-likelihood", "BIC", "above the best"],
             ranking,
         ),
-        "best": Table(title, ["term", "parameter", "estimate"], rows),
+        "best": Table(f"{title}; lags in {context.unit})", columns, rows, Table(f"{title})", columns, readable)),
     }
     identified = [row._asdict() for row in fits[best].inferred if row.note is None]
     facts = Facts(best, {name: fit.bic for name, fit in fits.items()}, identified)

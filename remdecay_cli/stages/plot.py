@@ -1,7 +1,7 @@
-"""The plot stage: the curves, single models and the weights."""
+"""The plot stage: the smooth curves, the bag's curves, single models and the weights."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import TYPE_CHECKING
 
@@ -9,10 +9,10 @@ from remdecay_cli.averaging.schemes import SCHEMES
 from remdecay_cli.basics import units
 from remdecay_cli.basics.errors import InputError
 from remdecay_cli.basics.summary import Summary
-from remdecay_cli.stages import bma, fit, intervals, parametric
+from remdecay_cli.stages import bma, check, fit, intervals, parametric, smooth
 from remdecay_cli.stages.running.context import Context
 from remdecay_cli.stages.running.settings import select
-from remdecay_cli.stages.running.stage import Stage, figure_file
+from remdecay_cli.stages.running.stage import AnyStage, Stage, figure_file
 from remdecay_cli.workspace.parquet import TableFile
 from remdecay_cli.workspace.staging import Staging
 
@@ -30,6 +30,7 @@ class Facts:
 
 def _build(context: Context, out: Staging) -> tuple[Facts, Summary]:
     from remdecay_cli.plots.curves import Posterior, curves_figure, differences_figure
+    from remdecay_cli.plots.headline import Headline, headline_figure, smooth_differences_figure
     from remdecay_cli.plots.models import models_figure, weights_figure
     from remdecay_cli.stages.parts.figures import save_figure
 
@@ -42,7 +43,16 @@ def _build(context: Context, out: Staging) -> tuple[Facts, Summary]:
     draws = bma.DRAWS.read(context.folder, ["scheme", "term", "value"], only=("term", "intercept")).to_pandas()
     shapes = frame(parametric.CURVES) if context.has(parametric.STAGE) else None
     bag = frame(intervals.INTERVALS).merge(frame(fit.FITS, ["model", "status", "bic"]))
-    figures: dict[str, Callable[[], Figure]] = {
+    figures: dict[str, Callable[[], Figure]] = {}
+    if context.has(smooth.STAGE):
+        shuffled = frame(check.SHUFFLED) if context.wrote(check.SHUFFLED) else None
+        headline = Headline(frame(smooth.CURVES), frame(smooth.STEPS), shuffled)
+        lags = headline.curves["lag"]
+        fine = replace(view, first_lag=float(lags.min()), last_lag=_last_lag(context, lags.min(), lags.max()))
+        figures["smooth"] = partial(headline_figure, headline, fine)
+        if context.wrote(smooth.DIFFERENCES):
+            figures["smooth_differences"] = partial(smooth_differences_figure, frame(smooth.DIFFERENCES), fine)
+    figures |= {
         "curves": partial(curves_figure, Posterior(curves, draws, shapes), view),
         "models": partial(models_figure, frame(fit.COEFFICIENTS), _chosen_models(context, bag), view),
         "weights": partial(weights_figure, frame(bma.WEIGHTS).merge(bag), view),
@@ -54,17 +64,21 @@ def _build(context: Context, out: Staging) -> tuple[Facts, Summary]:
     return Facts(list(out.names)), Summary({"figures": names}, warnings=list(cautions))
 
 
-def _view(context: Context, first_lag: float) -> "View":
-    from remdecay_cli.plots.style import View
-
-    config, reach = context.config, context.facts(intervals.STAGE).max_lag
-    if config.plot.max_lag:
-        reach = min(reach, units.duration_in(context.unit, config.plot.max_lag, "--max-lag"))
+def _last_lag(context: Context, first_lag: float, reach: float) -> float:
+    if context.config.plot.max_lag:
+        reach = min(reach, units.duration_in(context.unit, context.config.plot.max_lag, "--max-lag"))
         if reach <= first_lag:
             raise InputError(
                 f"--max-lag must be above the curves' first lag, {units.spoken(first_lag, context.unit)}. Raise it, "
                 "or raise bma.grid."
             )
+    return float(reach)
+
+
+def _view(context: Context, first_lag: float) -> "View":
+    from remdecay_cli.plots.style import View
+
+    config, reach = context.config, _last_lag(context, first_lag, context.facts(intervals.STAGE).max_lag)
     labels = {name: SCHEMES[name].label for name in config.bma.weights}
     return View(context.unit, first_lag if config.bma.spacing == "log" else 0.0, reach, config.bma.level, labels)
 
@@ -79,13 +93,19 @@ def _chosen_models(context: Context, bag: "pd.DataFrame") -> "pd.DataFrame":
     return bag.iloc[list(chosen)]
 
 
+def _extras(context: Context) -> list[AnyStage]:
+    """The check only where it can add a shuffled curve."""
+    shuffles = check.SHUFFLED in check.STAGE.tables and smooth.STAGE.part_of_run(context.config)
+    return [smooth.STAGE, parametric.STAGE, *[check.STAGE] * shuffles]
+
+
 STAGE = Stage(
     name="plot",
     needs=[bma.STAGE],
-    may_use=[parametric.STAGE],
+    may_use=_extras,
     settings=lambda context: select(context, "plot"),
     looks=("plot",),
-    figures=("curves", "models", "weights", "differences"),
+    figures=("smooth", "smooth_differences", "curves", "models", "weights", "differences"),
     facts=Facts,
     build=_build,
 )

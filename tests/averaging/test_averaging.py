@@ -5,7 +5,8 @@ from hypothesis import strategies as st
 from scipy import optimize, special, stats
 
 from remdecay_cli.averaging import findings
-from remdecay_cli.averaging.curves import describe, describe_curves
+from remdecay_cli.averaging.curves import describe_curves
+from remdecay_cli.basics.posterior import describe
 from remdecay_cli.averaging.draws import Posterior, draw
 from remdecay_cli.averaging.schemes import SCHEMES, Evidence
 from remdecay_cli.averaging.stacking import stacking_weights

@@ -4,13 +4,15 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from remdecay_cli.averaging.findings import UNCLEAR_START, Finding, any_effect
+from remdecay_cli.averaging.findings import any_effect
+from remdecay_cli.basics.posterior import UNCLEAR_START, Finding
 from remdecay_cli.averaging.intervals import Model
 from remdecay_cli.averaging.schemes import effective_models, preferred
 from remdecay_cli.basics import units
 from remdecay_cli.basics.arrays import Floats
 from remdecay_cli.basics.errors import counted
 from remdecay_cli.basics.summary import Cell, Summary, Table, show, with_interval
+from remdecay_cli.report.answer import finding_cell
 from remdecay_cli.stages import fit, intervals
 from remdecay_cli.stages.bma import Facts
 from remdecay_cli.stages.parts.averager import Average
@@ -41,6 +43,15 @@ def summarise_averages(
         f"Findings (median and {level} interval; lags in {unit}; half-lives can fall only on a step's bound)",
         columns,
         found,
+        Table(
+            f"Findings of the bag (median and {level} interval; half-lives can fall only on a step's bound)",
+            ["term", "scheme", "initial effect", "half-life", f"area ({unit})", "band first at 0"],
+            [
+                [term, average.scheme, *(finding_cell(own, unit) for own in average.findings[term])]
+                for term in main.curves
+                for average in averages
+            ],
+        ),
     )
     if main.longer:
         shares: list[list[Cell]] = [
@@ -96,11 +107,13 @@ def _best_models(averages: list[Average], bag: list[Model], unit: str) -> Table:
         ]
         for model in best
     ]
-    return Table(
-        "Best models and their weights",
-        ["model", "shape", f"bounds ({unit})", *(average.scheme for average in averages)],
-        rows,
-    )
+    title, schemes = "Best models and their weights", [average.scheme for average in averages]
+    readable: list[list[Cell]] = [
+        [*row[:2], ", ".join(units.spoken(bound, unit) for bound in bag[model].bounds), *row[3:]]
+        for model, row in zip(best, rows, strict=True)
+    ]
+    shown = Table(title, ["model", "shape", "bounds", *schemes], readable)
+    return Table(title, ["model", "shape", f"bounds ({unit})", *schemes], rows, shown)
 
 
 def _curves(averages: list[Average], lags: Floats, context: Context) -> Table:
@@ -115,6 +128,11 @@ def _curves(averages: list[Average], lags: Floats, context: Context) -> Table:
         f"Effect by lag (posterior median; lags in {context.unit})",
         ["term", "scheme", *map(show, lags[places].tolist())],
         rows,
+        Table(
+            "Effect by lag (posterior median)",
+            ["term", "scheme", *(units.spoken(lag, context.unit) for lag in lags[places].tolist())],
+            rows,
+        ),
     )
 
 

@@ -1,0 +1,113 @@
+"""Each term's findings as a few sentences, which stay true for curves that rise, change sign or never fade."""
+
+import math
+from collections.abc import Mapping
+from typing import NamedTuple
+
+from remdecay_cli.basics import units
+from remdecay_cli.basics.posterior import NO_EFFECT, Finding
+from remdecay_cli.basics.summary import show, with_interval
+
+# What is remembered, and whose rate it changes.
+_PHRASES = {
+    "inertia": ("An event", "the rate of a repeat"),
+    "reciprocity": ("An event", "the rate of a reply"),
+    "indegree_sender": ("Receiving an event", "an actor's rate of sending"),
+    "outdegree_sender": ("Sending an event", "an actor's rate of sending"),
+    "indegree_receiver": ("Receiving an event", "an actor's rate of receiving"),
+    "outdegree_receiver": ("Sending an event", "an actor's rate of receiving"),
+    "totaldegree_sender": ("Taking part in an event", "an actor's rate of sending"),
+    "totaldegree_receiver": ("Taking part in an event", "an actor's rate of receiving"),
+    "totaldegree_dyad": ("Each part that either actor takes in an event", "a pair's rate"),
+    "transitivity_closure": ("A two-path", "the rate of the event that closes it"),
+    "cyclic_closure": ("A two-path", "the rate of the event that makes it a cycle"),
+    "sending_closure": ("Contacting the same third actor", "a pair's rate"),
+    "receiving_closure": ("Being contacted by the same third actor", "a pair's rate"),
+}
+_LAGS = ("half_life", "fades_at")
+
+
+class Wording(NamedTuple):
+    statistic: str
+    unit: str
+    level: float
+    finest: float  # the first bound
+    reach: float
+    weighted: bool = False
+
+
+def sentence(found: Mapping[str, Finding], later: tuple[float, float] | None, wording: Wording) -> str:
+    """`later` is a lag and the effect there."""
+    unit, initial, memory = wording.unit, found["initial_effect"], found.get("probability_of_memory")
+    chance = "" if memory is None else f" (probability {probability(memory.estimate or 0)})"
+    if found["half_life"].note == NO_EFFECT:
+        return f"No clear memory{chance}."
+    cause, outcome = _PHRASES.get(wording.statistic, ("An event", "the rate"))
+    opening = f"{cause}{' (of weight 1)' * wording.weighted} multiplies {outcome} by"
+    clear_start = (initial.lower or 0) > 0 or (initial.upper or 0) < 0
+    if "peak_lag" in found:
+        peak = f"{_ratios(found['peak_effect'])} after {_lag(found['peak_lag'], unit)}"
+        text = f"{opening} {_ratios(initial)} at first, and by {peak}" if clear_start else f"{opening} {peak}"
+        half, subject = found["half_life_from_peak"], "that effect"
+    elif clear_start:
+        text, half, subject = f"{opening} {_ratios(initial)} at first", found["half_life"], "the effect"
+        text += f", and by {ratio(later[1])} after {units.spoken(later[0], unit)}" if later else ""
+    else:
+        return f"There is some memory{chance}, but its size and timing are too uncertain to give a half-life."
+    text += "." if clear_start else "; at first the effect is unclear."
+    if half.estimate is None:
+        text += f" More than half of {subject} is left after {units.spoken(wording.reach, unit)}, where the lags end."
+    elif half.estimate < 2 * wording.finest and "peak_lag" not in found:
+        text += (
+            f" Half of the effect is gone within {_lag(half, unit)}; it may be sooner, as the lags below "
+            f"{units.spoken(wording.finest, unit)} are not told apart."
+        )
+    else:
+        text += f" Half of {subject} is gone after {lag_interval(half, unit)}."
+    if "reversal_lag" in found:
+        text += f" Later it reverses: {_ratios(found['reversal_effect'])} after {_lag(found['reversal_lag'], unit)}."
+    return text
+
+
+def finding_cell(finding: Finding, unit: str) -> str:
+    if finding.estimate is None:
+        return finding.note or ""
+    if finding.quantity == "probability_of_memory":
+        return probability(finding.estimate)
+    if finding.quantity in _LAGS:
+        return _lag(finding, unit) if finding.lower is None else lag_interval(finding, unit)
+    return with_interval(finding.estimate, finding.lower, finding.upper)
+
+
+def probability(share: float) -> str:
+    # Rounded down, so that one just short of the level does not read as reaching it.
+    return "above 0.99" if share > 0.99 else "below 0.01" if share < 0.01 else f"{math.floor(share * 100) / 100:.2f}"
+
+
+def ratio(effect: float) -> str:
+    """The rate ratio, with enough digits to tell it from 1."""
+    value = math.exp(min(effect, 50))
+    if 0.5 < value < 2:
+        return f"{value:.{max(2, min(1 - math.floor(math.log10(abs(effect) or 1)), 12))}f}"
+    return show(float(f"{value:.2g}"))
+
+
+def _ratios(finding: Finding) -> str:
+    estimate, lower, upper = (ratio(value or 0) for value in (finding.estimate, finding.lower, finding.upper))
+    return f"{estimate} ({lower} to {upper})"
+
+
+def _lag(finding: Finding, unit: str) -> str:
+    return units.spoken(finding.estimate or 0, unit, 2)
+
+
+def lag_interval(finding: Finding, unit: str) -> str:
+    """Such as "20 minutes (14 to 31)"."""
+    lags = [lag for lag in (finding.estimate, finding.lower, finding.upper) if lag is not None]
+    digits = 2 if len({units.spoken(lag, unit, 2) for lag in lags}) == len(lags) else 3
+    words = [units.spoken(lag, unit, digits) for lag in lags]
+    if finding.upper is None:
+        return f"{words[0]} ({words[1]} or more)"
+    if len({units.natural(lag, unit)[1] for lag in lags}) == 1:
+        words[1:] = [word.partition(" ")[0] for word in words[1:]]
+    return f"{words[0]} ({words[1]} to {words[2]})"

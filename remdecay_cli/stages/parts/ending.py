@@ -1,0 +1,23 @@
+"""The one screen with which `run` ends: the answer, the verdicts of the checks, and where the report is."""
+
+from remdecay_cli.basics.summary import show
+from remdecay_cli.report.prose import headlines, reading_aid
+from remdecay_cli.stages import check, report
+from remdecay_cli.stages.running.context import Context
+from remdecay_cli.stages.running.settings import resolved_config
+
+
+def ending(context: Context) -> list[dict[str, str]]:
+    """Passages of labelled lines."""
+    stages, config = {name: record.summary for name, record in context.records.items()}, resolved_config(context)
+    answer, verdicts = headlines(stages, config), _verdicts(context)
+    aid = {"": reading_aid(stages, config)} if answer else {}
+    return [passage for passage in (answer | aid, verdicts, {"report": str(context.folder / report.FILE)}) if passage]
+
+
+def _verdicts(context: Context) -> dict[str, str]:
+    """The check's own lines, and the last column of each row of its tests."""
+    if not context.has(check.STAGE):
+        return {}
+    summary = context.record(check.STAGE).summary
+    return summary.lines | {str(row[0]): show(row[-1]) for row in summary.tables["tests"].rows}

@@ -1,0 +1,101 @@
+"""What the smooth stage tells the user."""
+
+from collections.abc import Iterator, Mapping
+
+import numpy as np
+
+from remdecay_cli.basics import units
+from remdecay_cli.basics.posterior import UNCLEAR_START, Finding
+from remdecay_cli.basics.summary import Cell, Summary, Table, with_interval
+from remdecay_cli.report.answer import Wording, finding_cell, sentence
+from remdecay_cli.smoothing.curves import Curve
+from remdecay_cli.smoothing.fit import Smooth
+from remdecay_cli.stages import stats
+from remdecay_cli.stages.running.context import Context
+from remdecay_cli.stages.smooth import Facts
+
+_COLUMNS = {
+    "probability_of_memory": "probability of memory",
+    "initial_effect": "initial effect",
+    "half_life": "half-life",
+    "fades_at": "band first at 0",
+}
+_MOST_LAGS = 7
+
+
+def summarise_smooth(
+    context: Context,
+    result: Smooth,
+    found: Mapping[str, list[Finding]],
+    longer: Mapping[tuple[str, str, str], float | None],
+) -> tuple[Facts, Summary]:
+    config, unit, bounds = context.config, context.unit, list(result.mean.bounds)
+    by_name = {term: {finding.quantity: finding for finding in own} for term, own in found.items()}
+    round_lags = units.round_lags(result.lags[0], result.lags[-1], unit)
+    sentences = {}
+    for term, statistic, _ in context.facts(stats.STAGE).memory_terms:
+        wording = Wording(statistic, unit, config.bma.level, bounds[0], bounds[-1], bool(config.events.weight))
+        sentences[term] = sentence(by_name[term], _later(result.curves[term], by_name[term], round_lags), wording)
+    interval = f"median and {config.bma.level * 100:g}% interval"
+    rows: list[list[Cell]] = [
+        [term, *(finding_cell(own[quantity], unit) for quantity in _COLUMNS)] for term, own in by_name.items()
+    ]
+    tables = {
+        "findings": Table(f"Findings of the smooth curve ({interval})", ["term", *_COLUMNS.values()], rows),
+        "curves": _by_lag(result, round_lags[:: -(-len(round_lags) // _MOST_LAGS) or 1], unit),
+    }
+    if result.constants:
+        rows = [[term, with_interval(*own[2:])] for term, own in result.constants.items()]
+        tables["constants"] = Table(f"Terms without decay, beside the smooth curve ({interval})", ["term", "effect"], rows)
+    if longer:
+        rows = [[*pair, UNCLEAR_START if share is None else round(share, 3)] for pair, share in longer.items()]
+        title = "Probability that A is remembered longer than B, by the smooth curves"
+        tables["types"] = Table(title, ["statistic", "A", "B", "probability"], rows)
+    steps = f"{len(bounds)}, the first up to {units.spoken(bounds[0], unit)} and the last up to "
+    findings = {
+        term: {finding.quantity: dict(list(finding._asdict().items())[1:]) for finding in own}
+        for term, own in found.items()
+    }
+    lines = {"fine steps": steps + units.spoken(bounds[-1], unit), **sentences}
+    cautions = list(_cautions(context, result))
+    return Facts(bounds, findings, sentences), Summary(lines, tables=tables, warnings=cautions)
+
+
+def _later(curve: Curve, found: Mapping[str, Finding], round_lags: list[float]) -> tuple[float, float] | None:
+    """A round lag well past the half-life at which the effect is still clear, and the effect there."""
+    half = found.get("half_life_from_peak", found["half_life"]).estimate
+    lag = next((lag for lag in round_lags if half and lag >= 2 * half), None)
+    if lag is None:
+        return None
+    lower, median, upper = (float(np.interp(lag, curve.lags, own)) for own in (curve.lower, curve.median, curve.upper))
+    return (lag, median) if lower > 0 or upper < 0 else None
+
+
+def _by_lag(result: Smooth, lags: list[float], unit: str) -> Table:
+    rows: list[list[Cell]] = [
+        [term, *(float(f"{value:.3g}") for value in np.exp(np.interp([0, *lags], curve.lags, curve.median).clip(max=50)))]
+        for term, curve in result.curves.items()
+    ]
+    columns = ["term", "at first", *(units.spoken(lag, unit) for lag in lags)]
+    return Table("Rate ratio by lag (posterior median)", columns, rows)
+
+
+def _cautions(context: Context, result: Smooth) -> Iterator[str]:
+    config, data = context.config, context.facts(stats.STAGE)
+    if not result.settled:
+        remedy = "Set model.scaling: saturating" if config.model.scaling == "count" else "Use fewer terms"
+        yield (
+            "The smooth curve did not settle: the likelihood is far from normal around it, so its bands may be wrong. "
+            f"{remedy}, or raise smooth.finest_lag."
+        )
+    if config.model.likelihood == "paper":
+        yield (
+            "The paper's likelihood invents memory at the short lags that the smooth curve resolves. To read that "
+            "curve, set model.likelihood: exact."
+        )
+    lasting = [term for term, curve in result.curves.items() if curve.sign[-1]]
+    if lasting and result.lags[-1] < data.span * (1 - 1e-9):
+        yield (
+            f"The smooth curve of {', '.join(lasting)} is still clear of 0 at {units.spoken(result.lags[-1], data.unit)}, "
+            "where the lags end. Older events may matter too: raise intervals.max_lag."
+        )
