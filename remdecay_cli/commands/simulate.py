@@ -5,20 +5,35 @@ import uuid
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
 from remdecay_cli.basics import units
-from remdecay_cli.basics.arrays import Floats
+from remdecay_cli.basics.arrays import Floats, Ints
 from remdecay_cli.basics.errors import InputError
 from remdecay_cli.basics.summary import Summary
 from remdecay_cli.config.simulation import Decay, Simulation
 from remdecay_cli.decay import shapes
-from remdecay_cli.decay.simulation import Effect, Truth, simulate
+from remdecay_cli.decay.population import Spread, draw_differences, draw_stays
+from remdecay_cli.decay.simulation import Effect, Rhythm, Truth, simulate
 from remdecay_cli.workspace.files import publish
 from remdecay_cli.workspace.workers import map_in_threads
+
+
+class Simulated(NamedTuple):
+    events: pd.DataFrame
+    truth: Truth  # its actor k is named a<k>
+
+
+def simulate_history(**keys: Any) -> Simulated:
+    """Simulate in memory, from the keys of a simulation config. Without `start`, times are unrounded numbers."""
+    config = Simulation(**keys)
+    truth = truth_of(config)
+    time, ends = _record(config, truth)
+    return Simulated(_table(config, time if config.start is None else _written(time, config), ends), truth)
 
 
 def write_simulation(config: Simulation, force: bool) -> Summary:
@@ -54,6 +69,8 @@ def truth_of(config: Simulation) -> Truth:
         event_type = list(config.types).index(name) if split else -1
         effects += [Effect(statistic, *_curve(decay, config.unit, f"effects.{term}"), event_type) for decay in decays]
     max_lag = units.duration_in(config.unit, config.max_lag, "max_lag")
+    duration, actors, seed = _duration(config), config.actors, config.seed
+    spread = config.random and Spread(**config.random.model_dump())
     return Truth(
         config.actors,
         config.baseline,
@@ -62,7 +79,30 @@ def truth_of(config: Simulation) -> Truth:
         list(config.types.values()) or [1.0],
         config.directed,
         config.receivers,
+        saturating=config.scaling == "saturating",
+        differences=draw_differences(spread, actors, config.directed, seed) if spread else None,
+        stays=draw_stays(actors, config.stay, duration, seed) if config.stay and duration else None,
+        rhythm=_rhythm(config),
+        drift=config.drift / duration if config.drift and duration else 0.0,
     )
+
+
+def _duration(config: Simulation) -> float | None:
+    return units.duration_in(config.unit, config.duration, "duration") if config.duration else None
+
+
+def _rhythm(config: Simulation) -> Rhythm | None:
+    if config.rhythm is None:
+        return None
+    # As in an analysis, a numeric time of 0 is a Monday's midnight.
+    days = np.roll(config.rhythm.weekly, -config.start.weekday() if config.start else 0)
+    day = units.SECONDS["days"] / units.SECONDS[config.unit]
+    return Rhythm(np.outer(days, config.rhythm.daily).ravel(), day / len(config.rhythm.daily))
+
+
+def _bump(lags: Floats, height: float, peak: float, width: float) -> Floats:
+    with np.errstate(divide="ignore"):
+        return np.asarray(height * np.exp(-0.5 * (np.log(lags / peak) / width) ** 2))
 
 
 def _curve(decay: Decay, unit: str, key: str) -> tuple[Callable[[Floats], Floats], list[float]]:
@@ -71,6 +111,8 @@ def _curve(decay: Decay, unit: str, key: str) -> tuple[Callable[[Floats], Floats
             name: units.duration_in(unit, value, key) if isinstance(value, str) else value
             for name, value in decay.given().items()
         }
+        if decay.shape == "bump":
+            return partial(_bump, height=given["height"], peak=given["peak"], width=given["width"]), [given["peak"]]
         return partial(shapes.effect, decay.shape, given), [given["end"]] if "end" in given else []
     bounds, values = (
         [units.duration_in(unit, text, key) for text in decay.bounds],
@@ -82,12 +124,20 @@ def _curve(decay: Decay, unit: str, key: str) -> tuple[Callable[[Floats], Floats
 
 
 def simulated_events(config: Simulation) -> pd.DataFrame:
-    duration = units.duration_in(config.unit, config.duration, "duration") if config.duration else None
-    time, ends = simulate(truth_of(config), config.events, duration, config.seed)
+    time, ends = _record(config, truth_of(config))
+    return _table(config, _written(time, config), ends)
+
+
+def _record(config: Simulation, truth: Truth) -> tuple[Floats, Ints]:
+    time, ends = simulate(truth, config.events, _duration(config), config.seed)
     if not len(time):
         raise InputError("No event happened within `duration`. Raise it, or raise `baseline`.")
-    names = np.array([f"a{actor}" for actor in range(config.actors)])
-    events = pd.DataFrame({"time": _written(time, config), "sender": names[ends[:, 0]], "receiver": names[ends[:, 1]]})
+    return time, ends
+
+
+def _table(config: Simulation, time: np.ndarray, ends: Ints) -> pd.DataFrame:
+    names = np.array([f"a{actor}" for actor in range(config.actors)], dtype=object)
+    events = pd.DataFrame({"time": time, "sender": names[ends[:, 0]], "receiver": names[ends[:, 1]]})
     return events.assign(type=np.array(list(config.types))[ends[:, 2]]) if config.types else events
 
 

@@ -15,11 +15,14 @@ from remdecay_cli.statistics.catalogue import STATISTICS
 
 Positive = Annotated[float, Field(gt=0)]
 Effect = Annotated[float, Field(ge=-100, le=100)]
+SD = Annotated[float, Field(ge=0, le=5)]
+Correlation = Annotated[float, Field(ge=-1, le=1)]
+Factor = Annotated[float, Field(ge=0, le=1e6)]
 
 
 class Decay(Section):
     shape: str
-    """linear, exponential, weibull, two_step, power_law, or steps for a step function."""
+    """linear, exponential, weibull, two_step, power_law, bump, or steps for a step function."""
     initial: Effect | None = None
     """The effect at lag 0."""
     end: Duration | None = None
@@ -28,6 +31,12 @@ class Decay(Section):
     steepness: Positive | None = None
     exponent: Positive | None = None
     share: Annotated[float, Field(ge=0, le=1)] | None = None
+    height: Effect | None = None
+    """A bump's effect at its peak."""
+    peak: Duration | None = None
+    """The lag of that peak."""
+    width: Positive | None = None
+    """A bump's SD, in the natural logarithm of the lag."""
     bounds: tuple[Duration, ...] | None = None
     """The upper bounds of a step function."""
     values: tuple[Effect, ...] | None = None
@@ -36,7 +45,8 @@ class Decay(Section):
     @model_validator(mode="after")
     def _complete(self) -> Self:
         needs = {name: ["initial", *shape.parameters] for name, shape in SHAPES.items()} | {
-            "steps": ["bounds", "values"]
+            "bump": ["height", "peak", "width"],
+            "steps": ["bounds", "values"],
         }
         if self.shape not in needs:
             raise ValueError(f"has the unknown shape '{self.shape}'. {suggestion(self.shape, needs)}")
@@ -48,6 +58,40 @@ class Decay(Section):
 
     def given(self) -> dict[str, Any]:
         return self.model_dump(exclude={"shape"}, exclude_none=True)
+
+
+class Random(Section):
+    sender_sd: SD = 0
+    """Of the actors' effects on the log rate of sending; for undirected events, of taking part."""
+    receiver_sd: SD = 0
+    """Of their effects on the log rate of receiving."""
+    actor_correlation: Correlation = 0
+    """Between an actor's two effects."""
+    pair_sd: SD = 0
+    """Of the dyads' own effects."""
+    pair_correlation: Correlation = 0
+    """Between the effects of (i, j) and (j, i)."""
+    pair_skewness: Annotated[float, Field(ge=-10, le=10)] = 0
+    """Of the dyads' effects, which are then shifted gamma instead of normal."""
+
+    @model_validator(mode="after")
+    def _possible(self) -> Self:
+        if self.pair_skewness and self.pair_correlation < 0:
+            raise ValueError("cannot have both a pair_skewness and a negative pair_correlation; remove one")
+        return self
+
+
+class Rhythm(Section):
+    daily: Annotated[tuple[Factor, ...], Field(max_length=1440)] = (1,)
+    """Factors on all rates, for equal parts of the day from midnight."""
+    weekly: Annotated[tuple[Factor, ...], Field(min_length=7, max_length=7)] = (1,) * 7
+    """Factors on all rates, from Monday to Sunday."""
+
+    @model_validator(mode="after")
+    def _ever_active(self) -> Self:
+        if not any(self.daily) or not any(self.weekly):
+            raise ValueError("needs a factor above 0 in both `daily` and `weekly`")
+        return self
 
 
 class Simulation(Section):
@@ -69,6 +113,16 @@ class Simulation(Section):
     """The age at which memory ends."""
     effects: dict[str, Annotated[tuple[Decay, ...], OneOrMore]] = Field(default_factory=dict)
     """For each statistic, or statistic:type, a decay or a list of decays to add up."""
+    scaling: Literal["count", "saturating"] = "count"
+    """How remembered events add up, as in model.scaling."""
+    random: Random | None = None
+    """Lasting differences between actors and between pairs."""
+    rhythm: Rhythm | None = None
+    """A daily and a weekly rhythm that all share."""
+    drift: Annotated[float, Field(ge=-10, le=10)] | None = None
+    """The steady change in every log rate from the start to `duration`."""
+    stay: Annotated[float, Field(ge=0.01, le=1)] | None = None
+    """Each actor is present for this share of `duration`, in one stretch."""
     types: dict[Text, Positive] = Field(default_factory=dict)
     """Event types and their relative frequencies."""
     directed: bool = True
@@ -90,6 +144,13 @@ class Simulation(Section):
             raise ValueError("record: dates needs `start`, such as 2020-01-01")
         if self.receivers and (self.receivers >= self.actors or not self.directed):
             raise ValueError("receivers must be fewer than `actors`, and needs directed events")
+        if self.duration is None and (self.drift or self.stay):
+            raise ValueError(f"{'drift' if self.drift else 'stay'} is measured against `duration`; set that too")
+        absent = ["actor_correlation", "pair_correlation"] if self.receivers or not self.directed else []
+        for key in absent if self.directed else ["receiver_sd", *absent]:
+            if self.random and getattr(self.random, key):
+                kind = "two-mode" if self.receivers else "undirected"
+                raise ValueError(f"random.{key} has no meaning for {kind} events; remove it")
         for term in self.effects:
             statistic, split, event_type = term.partition(":")
             if statistic not in STATISTICS:

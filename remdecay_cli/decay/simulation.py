@@ -1,7 +1,8 @@
 """Simulate an event history with known memory."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
@@ -9,6 +10,7 @@ from remdecay_cli.basics import limits
 from remdecay_cli.basics.arrays import Floats
 from remdecay_cli.basics.errors import InputError
 from remdecay_cli.decay import thinning
+from remdecay_cli.decay.population import Differences
 from remdecay_cli.decay.thinning import Record
 from remdecay_cli.statistics.catalogue import STATISTICS, FirstOrder
 
@@ -25,6 +27,14 @@ class Effect:
 
 
 @dataclass(frozen=True)
+class Rhythm:
+    """Every rate is multiplied by these factors in turn, each for `step` units of time, over and over."""
+
+    factors: Floats
+    step: float
+
+
+@dataclass(frozen=True)
 class Truth:
     actors: int
     baseline: float
@@ -33,22 +43,36 @@ class Truth:
     type_shares: Sequence[float] = (1.0,)
     directed: bool = True
     receivers: int = 0  # of the actors, in two-mode data
+    saturating: bool = False
+    differences: Differences | None = None
+    stays: Floats | None = None  # actors × (enter, leave); needs a duration
+    rhythm: Rhythm | None = None
+    drift: float = 0.0  # of the log rate, per unit of time; needs a duration
+
+    def curve(self, statistic: str, lags: Floats, event_type: int = -1) -> Floats:
+        """A term's true effect at these lags."""
+        lags = np.asarray(lags, dtype=np.float64)
+        parts = [part for part in self.effects if (part.statistic, part.event_type) == (statistic, event_type)]
+        return np.where(lags <= self.max_lag, sum(part.curve(lags) for part in parts), 0.0)
 
 
 def simulate(truth: Truth, events: int | None, duration: float | None, seed: int) -> Record:
     """Stop after `events` or at `duration`, whichever comes first."""
+    if duration is None and (truth.drift or truth.stays is not None):
+        raise InputError("A drift, and actors who come and go, need a `duration`. Set it.")
     process, ring = _process(truth), 2**16
     size = events or min(1000 + int(2 * truth.baseline * truth.actors**2 * (duration or 0)), limits.EVENTS)
     while True:
         record = Record(np.empty(size), np.empty((size, 3), np.int64))
         lists = np.full(truth.actors * (truth.actors + 2), -1)
-        memory = thinning.Memory(
-            lists, np.empty(ring, np.int64), np.empty(ring, np.int64), np.empty(ring), np.empty(ring)
-        )
+        links, reals = np.empty((2, ring), np.int64), np.empty((3, ring))
+        memory = thinning.Memory(lists, *links, *reals)
         outcome, count = thinning.thin(process, memory, record, duration or np.inf, np.random.default_rng(seed))
         # With more room, the same seed goes the same way and further.
         if outcome == thinning.FULL and ring < _LARGEST_RING:
             ring *= 8
+        elif outcome != thinning.DONE and not count:
+            raise InputError("The rates are too high even without memory. Lower `baseline`, or the SDs in `random`.")
         elif outcome != thinning.DONE:
             raise InputError(
                 f"The process exploded after {count:,} events, at time {record.time[count - 1]:.6g}: each event raised "
@@ -62,7 +86,22 @@ def simulate(truth: Truth, events: int | None, duration: float | None, seed: int
             size = min(4 * size, limits.EVENTS)
 
 
+def _whole_terms(truth: Truth) -> list[Effect]:
+    """One effect for each term, since its decays saturate together."""
+    corners = [lag for effect in truth.effects for lag in effect.corners]
+    terms = dict.fromkeys((effect.statistic, effect.event_type) for effect in truth.effects)
+    return [Effect(name, partial(truth.curve, name, event_type=kind), corners, kind) for name, kind in terms]
+
+
+def _cycle(rhythm: Rhythm | None) -> tuple[Floats, Floats]:
+    if rhythm is None:
+        return np.empty(0), np.empty(0)
+    return np.append(0.0, np.cumsum(rhythm.factors)) * rhythm.step, np.arange(len(rhythm.factors) + 1.0) * rhythm.step
+
+
 def _process(truth: Truth) -> thinning.Process:
+    if truth.saturating:
+        truth = replace(truth, effects=_whole_terms(truth))
     corners = np.array([lag for effect in truth.effects for lag in effect.corners if lag < truth.max_lag])
     grids = (np.linspace(0, truth.max_lag, _KNOTS), np.geomspace(1e-9 * truth.max_lag, truth.max_lag, _KNOTS))
     knots = np.unique(np.concatenate([*grids, corners, corners * (1 + 1e-11)]))
@@ -89,4 +128,9 @@ def _process(truth: Truth) -> thinning.Process:
         knots,
         values,
         ceilings,
+        truth.saturating,
+        np.empty(0) if truth.differences is None else truth.differences.total().ravel(),
+        np.tile([0.0, np.inf], (truth.actors, 1)) if truth.stays is None else np.array(truth.stays, float, order="C"),
+        float(truth.drift),
+        *_cycle(truth.rhythm),
     )

@@ -1,7 +1,8 @@
 """The kernel that simulates a relational event process by thinning (Ogata 1981).
 
 Each dyad has a ceiling: a log rate that it cannot pass unless a new event raises it. Proposals come from
-the ceilings, and each is accepted with the ratio of the dyad's true rate to its ceiling.
+the ceilings, and each is accepted with the ratio of the dyad's true rate to its ceiling. A rhythm is a change
+of clock; a drift and absences reject further proposals.
 """
 
 import math
@@ -18,6 +19,8 @@ FIRST_ORDER, FORWARD, BACKWARD = 0, 1, 2
 # A dyad that would have this many events within one memory's length has exploded.
 _EXPLOSION = 1e9
 _MOST_REJECTIONS = 5_000_000
+# Saturating counts explode slowly. The sign is a rate that has outgrown a count of this many.
+_CROWD = 5_000
 
 
 class Process(NamedTuple):
@@ -32,6 +35,14 @@ class Process(NamedTuple):
     knots: Floats
     effects: Floats  # effects × knots, linear between knots
     ceilings: Floats  # the most that each effect reaches from each knot on
+    saturating: bool  # each effect is then a whole term
+    offsets: Floats  # of each dyad's log rate; empty for none
+    stays: Floats  # actors × (enter, leave)
+    drift: float  # of the log rate, per unit of time
+    # The clock of the proposals runs at the rhythm's rate. These are its readings at the times at which that
+    # rate changes, over one cycle; empty for no rhythm.
+    cycle_clock: Floats
+    cycle_time: Floats
 
 
 class Record(NamedTuple):
@@ -47,13 +58,56 @@ class Memory(NamedTuple):
     effect: Ints
     anchor: Floats
     onset: Floats
+    scratch: Floats
+
+
+@kernel
+def _without_memory(process: Process, dyad: int) -> float:
+    return process.log_baseline + (process.offsets[dyad] if len(process.offsets) else 0.0)
 
 
 @kernel
 def _log_rate(process: Process, memory: Memory, dyad: int, now: float, oldest: int) -> tuple[float, float]:
     """A dyad's log rate now, and its ceiling from now on."""
+    true = ceiling = base = _without_memory(process, dyad)
+    if not process.saturating:
+        true, ceiling, _, _ = _add_traces(process, memory, dyad, now, oldest, -1, base)
+        return true, ceiling
+    crowd = 0
+    for term in range(len(process.effects)):
+        total, _, counted, held = _add_traces(process, memory, dyad, now, oldest, term, 0.0)
+        if counted:
+            true += total * math.log2(1 + counted) / counted
+        ceiling += _saturated_ceiling(memory.scratch[:held])
+        crowd = max(crowd, counted)
+    return (math.inf if crowd > _CROWD and true - base > math.log(crowd) else true), ceiling
+
+
+@kernel
+def _saturated_ceiling(ceilings: Floats) -> float:
+    """Forgetting can raise a saturating term, so take the best of keeping only its m highest traces."""
+    for place in range(1, len(ceilings)):
+        if ceilings[place] > ceilings[place - 1]:
+            ceilings[:] = np.sort(ceilings)[::-1]
+            break
+    best = total = 0.0
+    for kept in range(1, len(ceilings) + 1):
+        total += ceilings[kept - 1]
+        best = max(best, total * math.log2(1 + kept) / kept)
+    return best
+
+
+@kernel
+def _add_traces(
+    process: Process, memory: Memory, dyad: int, now: float, oldest: int, only: int, base: float
+) -> tuple[float, float, int, int]:
+    """Add to `base` the effects and the ceilings of a dyad's traces, of one effect or of all (-1).
+
+    Also returns how many count now, and how many are held. Their ceilings are left in the scratch array.
+    """
     actors, knots = process.actors, process.knots
-    true = ceiling = process.log_baseline
+    true = ceiling = base
+    counted = held = 0
     for holder in (dyad, actors**2 + dyad // actors, actors**2 + actors + dyad % actors):
         trace = memory.newest[holder]
         while trace >= oldest:
@@ -61,13 +115,29 @@ def _log_rate(process: Process, memory: Memory, dyad: int, now: float, oldest: i
             age, effect = now - memory.anchor[at], memory.effect[at]
             if age >= knots[-1]:
                 break
+            trace = memory.older[at]
+            if only >= 0 and effect != only:
+                continue
             knot = np.searchsorted(knots, max(age, memory.onset[at]), side="right") - 1
             ceiling += process.ceilings[effect, knot]
+            memory.scratch[held] = process.ceilings[effect, knot]
+            held += 1
             if age >= memory.onset[at]:
                 share = (age - knots[knot]) / (knots[knot + 1] - knots[knot])
                 true += (1 - share) * process.effects[effect, knot] + share * process.effects[effect, knot + 1]
-            trace = memory.older[at]
-    return true, ceiling
+                counted += 1
+    return true, ceiling, counted, held
+
+
+@kernel
+def _time_at(process: Process, clock: float) -> float:
+    readings, times = process.cycle_clock, process.cycle_time
+    if not len(readings) or clock == math.inf:
+        return clock
+    cycles, rest = divmod(clock, readings[-1])
+    part = np.searchsorted(readings, rest, side="right") - 1
+    share = (rest - readings[part]) / (readings[part + 1] - readings[part])
+    return float(cycles * times[-1] + times[part] + share * (times[part + 1] - times[part]))
 
 
 @kernel
@@ -116,22 +186,33 @@ def thin(
     for dyad in range(actors**2):
         i, j = divmod(dyad, actors)
         at_risk = i < process.first_receiver <= j if process.first_receiver else i < j or (process.directed and i > j)
-        tree[leaves + dyad] = math.exp(process.log_baseline) if at_risk else 0.0
+        tree[leaves + dyad] = math.exp(_without_memory(process, dyad)) if at_risk else 0.0
     for node in range(leaves - 1, 0, -1):
         tree[node] = tree[2 * node] + tree[2 * node + 1]
     latest, before = np.full(actors, -1), np.empty((len(record.time), 2), np.int64)
-    now, events, traces, rejections = 0.0, 0, 0, 0
+    clock, events, traces, rejections = 0.0, 0, 0, 0
+    peak = process.drift * duration if process.drift > 0 else 0.0
     while events < len(record.time):
-        now += rng.standard_exponential() / tree[1]
+        clock += rng.standard_exponential() / (tree[1] * math.exp(peak))
+        now = _time_at(process, clock)
         if now > duration:
             break
+        if process.drift and rng.random() >= math.exp(process.drift * now - peak):
+            continue
         node, mass = 1, rng.random() * tree[1]
         while node < leaves:
             node *= 2
             if mass >= tree[node] and tree[node + 1] > 0:
                 mass, node = mass - tree[node], node + 1
         dyad, bound = node - leaves, tree[node]
+        i, j = divmod(dyad, actors)
+        if now > min(process.stays[i, 1], process.stays[j, 1]):
+            _set_rate(tree, dyad, 0.0)
+            continue
         true, ceiling = _log_rate(process, memory, dyad, now, max(traces - room, 0))
+        if now < max(process.stays[i, 0], process.stays[j, 0]) and tree[1] < 1e250:
+            _set_rate(tree, dyad, math.exp(ceiling))
+            continue
         rejections += 1
         if math.exp(true) * process.knots[-1] > _EXPLOSION or rejections > _MOST_REJECTIONS or not tree[1] < 1e250:
             return EXPLODED, events
