@@ -36,6 +36,8 @@ def account(observation: Observation, options: EventOptions, covariates: Sequenc
         lines["types"] = ", ".join(
             f"{name} ({count:,})" for name, count in zip(history.types, np.bincount(history.type), strict=True)
         )
+    if observation.presence_account:
+        lines["presence"] = observation.presence_account
     if len(observation.gaps):
         lines["gaps"] = f"{counted(len(observation.gaps), 'gap')} in observation"
     return lines

@@ -111,7 +111,7 @@ def _completed(source: _Source, rows: pd.DataFrame, needed: Ints) -> pd.DataFram
     due = np.full(len(rows), history.start)
     if (presence := source.observation.presence) is not None and options.effect != "dyad":
         entry = pd.Series(presence.enter).groupby(presence.actor).min()
-        due = np.maximum(due, entry.reindex(rows["holder"]).to_numpy())
+        due = np.maximum(due, entry.reindex(rows["holder"], fill_value=np.inf).to_numpy())
     in_time = ~rows["holder"].duplicated() & (rows["time"] <= due + 2 * history.tolerance)
     rows = rows.assign(time=rows["time"].mask(in_time, -np.inf))
     lacking = np.setdiff1d(needed, rows["holder"][in_time])

@@ -14,6 +14,7 @@ from remdecay_cli.study.gaps import find_gaps
 from remdecay_cli.study.history import EventHistory, RiskSet, time_tolerance
 from remdecay_cli.study.log import Log
 from remdecay_cli.study.options import EventOptions, RiskOptions
+from remdecay_cli.study.presence import active_presence
 from remdecay_cli.tables.table import clean
 
 
@@ -36,6 +37,7 @@ class Observation:
     resolution: float
     tied: int  # events that share their recorded time with another
     warnings: list[str]
+    presence_account: str = ""  # what risk_set.presence did
 
 
 def observe(log: Log, design: Design) -> Observation:
@@ -94,7 +96,10 @@ def observe(log: Log, design: Design) -> Observation:
     if design.risk.dyads == "observed":
         risk = replace(risk, listed=np.unique(risk.code(history.sender, history.receiver)))
     presence = cast.presence and cast.presence.covering(history, log, width)
-    return Observation(history, risk, log, presence, gaps, rule, resolution, tied, [*log.warnings, *cautions])
+    told = ""
+    if design.risk.presence == "active":
+        presence, told = active_presence(history, gaps, presence)
+    return Observation(history, risk, log, presence, gaps, rule, resolution, tied, [*log.warnings, *cautions], told)
 
 
 def _coarsened(log: Log, resolution: float) -> Log:

@@ -87,6 +87,8 @@ class RiskOptions(Section):
     """Senders and receivers are different kinds of actor."""
     dyads: Literal["all", "observed"] = "all"
     """Whether dyads without any event are at risk."""
+    presence: Literal["active"] | None = None
+    """With `active`, each actor is at risk from about its first event to about its last."""
     gaps: tuple[tuple[Text, Text], ...] = ()
     """Stretches without observation, as [from, to] pairs."""
     gaps_longer_than: Duration | None = None
