@@ -33,7 +33,9 @@ def open_terminal(quiet: bool, as_json: bool, details: bool = True) -> Iterator[
 
 
 @contextlib.contextmanager
-def open_context(common: Common, settings: dict[str, Any] | None = None, details: bool = True, **options: Any) -> Iterator["Context"]:
+def open_context(
+    common: Common, settings: dict[str, Any] | None = None, details: bool = True, **options: Any
+) -> Iterator["Context"]:
     """`settings` are the config keys that a command's own options stand for."""
     with open_terminal(common.quiet, common.as_json, details) as terminal:
         from remdecay_cli.config.loading import load

@@ -10,7 +10,9 @@ from remdecay_cli.cli.session import open_context, run_stages
 
 def run(common: Common, scheduler: Scheduler = None, figures: Format = None) -> None:
     """Do every stage, from the event file to report.html."""
-    with open_context(common, {"plot.format": figures}, details=False, scheduler=scheduler, finish_shards=True) as context:
+    with open_context(
+        common, {"plot.format": figures}, details=False, scheduler=scheduler, finish_shards=True
+    ) as context:
         from remdecay_cli.stages.parts.ending import ending
         from remdecay_cli.stages.running import runner
 

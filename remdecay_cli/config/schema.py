@@ -240,7 +240,9 @@ class Config(Section):
     risk_set: RiskOptions = Field(default_factory=RiskOptions)
     model: Model = Field(default_factory=Model)
     intervals: Intervals
-    smooth: Annotated[Smooth, BeforeValidator(_switch, json_schema_input_type=Smooth | bool)] = Field(default_factory=Smooth)
+    smooth: Annotated[Smooth, BeforeValidator(_switch, json_schema_input_type=Smooth | bool)] = Field(
+        default_factory=Smooth
+    )
     waic: Waic = Field(default_factory=lambda: Waic.model_validate({}))
     bma: Bma = Field(default_factory=Bma)
     parametric: Parametric = Field(default_factory=Parametric)

@@ -102,7 +102,7 @@ def duration_axis(axes: Axes, label: str, unit: str) -> None:
 def _spaced(lags: list[float], gap: float, unit: str) -> list[float]:
     """Those that are `gap` apart in log lag, with whole units such as an hour first."""
     ticks: list[float] = []
-    for lag in sorted(reversed(lags), key=lambda lag: abs(units.natural(lag, unit)[0] - 1) > 1e-6):
+    for lag in sorted(lags, key=lambda lag: (abs(units.natural(lag, unit)[0] - 1) > 1e-6, -lag)):
         if all(abs(math.log(lag / other)) > gap for other in ticks):
             ticks.append(lag)
     return sorted(ticks)

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from remdecay_cli.basics import units
 from remdecay_cli.basics.posterior import NO_EFFECT, Finding
-from remdecay_cli.basics.summary import show, with_interval
+from remdecay_cli.basics.summary import with_interval
 
 # What is remembered, and whose rate it changes.
 _PHRASES = {
@@ -84,16 +84,20 @@ def probability(share: float) -> str:
     return "above 0.99" if share > 0.99 else "below 0.01" if share < 0.01 else f"{math.floor(share * 100) / 100:.2f}"
 
 
-def ratio(effect: float) -> str:
-    """The rate ratio, with enough digits to tell it from 1."""
+def ratio(effect: float, precision: float | None = None) -> str:
+    """The rate ratio, with enough digits to show a change of `precision` in the effect; by default, of the effect."""
+    precision = min(abs(precision or effect) or 1, 1)
     value = math.exp(min(effect, 50))
+    decimals = math.ceil(-math.log10(max(value * precision / 4, 1e-12)))
     if 0.5 < value < 2:
-        return f"{value:.{max(2, min(1 - math.floor(math.log10(abs(effect) or 1)), 12))}f}"
-    return show(float(f"{value:.2g}"))
+        return f"{value:.{max(decimals, 2)}f}"
+    decimals = max(decimals, 1 - math.floor(math.log10(value or 1)))
+    return f"{round(value, decimals):,.{max(decimals, 0)}f}" if 1e-4 < value < 1e7 else f"{value:.1e}"
 
 
 def _ratios(finding: Finding) -> str:
-    estimate, lower, upper = (ratio(value or 0) for value in (finding.estimate, finding.lower, finding.upper))
+    width = (finding.upper or 0) - (finding.lower or 0)
+    estimate, lower, upper = (ratio(value or 0, width) for value in (finding.estimate, finding.lower, finding.upper))
     return f"{estimate} ({lower} to {upper})"
 
 

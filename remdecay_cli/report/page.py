@@ -8,7 +8,8 @@ import jinja2
 import yaml
 
 from remdecay_cli.basics.summary import Summary, show
-from remdecay_cli.report.prose import FROM_YAO, GLOSSARY, headlines, methods
+from remdecay_cli.report.agreement import Agreement
+from remdecay_cli.report.prose import FROM_YAO, GLOSSARY, headlines, methods, reading_aid
 
 
 def render(
@@ -16,6 +17,8 @@ def render(
     figures: Mapping[str, bytes],
     config: dict[str, Any],
     versions: Mapping[str, str],
+    agreement: Agreement | None = None,
+    shuffled: bool = False,
 ) -> str:
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader(__package__, "."), autoescape=True, undefined=jinja2.StrictUndefined
@@ -27,6 +30,9 @@ def render(
         figures={name: base64.b64encode(content).decode() for name, content in figures.items()},
         warnings=list(dict.fromkeys(text for summary in stages.values() for text in summary.warnings)),
         headlines=headlines(stages, config),
+        reading_aid=reading_aid(stages, config),
+        agreement=agreement,
+        shuffled=shuffled,
         glossary={name: GLOSSARY[name] for name in statistics if name in GLOSSARY},
         methods=methods(stages, config, versions["remdecay"]),
         cites_yao=any(name in FROM_YAO for name in config["bma"]["weights"]),

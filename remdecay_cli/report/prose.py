@@ -46,7 +46,9 @@ FROM_YAO = ("stacking", "pseudo_bma_plus")
 
 
 def headlines(stages: Mapping[str, Summary], config: Mapping[str, Any]) -> dict[str, str]:
-    """For each term, its finding in words."""
+    """For each term, its finding in words: from the smooth curve, or else from the bag."""
+    if "smooth" in stages:
+        return dict(stages["smooth"].facts["sentences"])
     facts, unit = stages["bma"].facts, stages["stats"].facts["unit"]
     level, sentences = f"{config['bma']['level'] * 100:g}% interval", {}
     statistics = {term: STATISTICS[name] for term, name, _ in stages["stats"].facts["memory_terms"]}
@@ -61,6 +63,16 @@ def headlines(stages: Mapping[str, Summary], config: Mapping[str, Any]) -> dict[
         effect = f"A single fresh {cause} multiplies the rate by {factor} ({level} {low} to {high})."
         sentences[term] = f"{effect} {_halving(half, level, unit)}"
     return sentences
+
+
+def reading_aid(stages: Mapping[str, Summary], config: Mapping[str, Any]) -> str:
+    """What the headlines rest on, and how to read their numbers."""
+    if "smooth" in stages:
+        source = f"From the smooth curve, with {config['bma']['level'] * 100:g}% intervals."
+    else:
+        source = f"From the bag's {stages['bma'].facts['preferred_scheme']} average."
+    further = " These are for a lone event; further ones add less." * (config["model"]["scaling"] == "saturating")
+    return f"{source} The effect is the logarithm of the factor, so half of a factor of 9 is 3.{further}"
 
 
 def _halving(half: Mapping[str, Any], level: str, unit: str) -> str:
@@ -102,6 +114,14 @@ def methods(stages: Mapping[str, Summary], config: Mapping[str, Any], version: s
         f"Curves and {bma['level'] * 100:g}% intervals come from {bma['draws']:,} posterior draws per scheme (seed "
         f"{config['seed']})."
     )
+    if "smooth" in stages:
+        fine = stages["smooth"].facts["bounds"]
+        sentences.append(
+            f"The smooth curves come from one further fit on {len(fine)} steps, with bounds from "
+            f"{units.spoken(fine[0], data['unit'])} to {units.spoken(fine[-1], data['unit'])}. With a normal "
+            "approximation to its likelihood, we averaged over sums of Weibull steps, bumps and small ripples by Gibbs "
+            "sampling; their intervals have equal tails."
+        )
     if "parametric" in stages:
         shapes = _listed(list(stages["parametric"].facts["bic"]))
         sentences.append(f"Continuous decays ({shapes}) were also fitted to the events, and compared by BIC.")

@@ -85,4 +85,7 @@ def _peak(curve: Curve, level: float) -> int:
 
 
 def _at(name: str, curve: Curve, place: int, level: float) -> list[Finding]:
-    return [Finding(f"{name}_lag", float(curve.lags[place])), _quantiles(f"{name}_effect", curve.draws[:, place], level)]
+    return [
+        Finding(f"{name}_lag", float(curve.lags[place])),
+        _quantiles(f"{name}_effect", curve.draws[:, place], level),
+    ]

@@ -167,7 +167,9 @@ class _Term:
         weighted = design * self.precisions[self.ripple, None, :]
         root = np.linalg.inv(np.linalg.cholesky(weighted @ design.swapaxes(1, 2) + ridge))
         noise = self.rng.standard_normal((*self.pieces.shape, 1))
-        heights: Floats = self._mean_height(self.pieces) + (root.swapaxes(1, 2) @ (root @ weighted @ rest[..., None] + noise))[..., 0]
+        heights: Floats = (
+            self._mean_height(self.pieces) + (root.swapaxes(1, 2) @ (root @ weighted @ rest[..., None] + noise))[..., 0]
+        )
         return heights * self.used
 
     def _draw_ripples(self, z: Floats, heights: Floats) -> Floats:

@@ -6,12 +6,12 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from remdecay_cli.basics.posterior import UNCLEAR_START, Description
 from remdecay_cli.averaging.draws import Draws
 from remdecay_cli.averaging.schemes import SCHEMES, Evidence
 from remdecay_cli.basics import limits
 from remdecay_cli.basics.arrays import Floats
 from remdecay_cli.basics.errors import InputError
+from remdecay_cli.basics.posterior import UNCLEAR_START, Description
 from remdecay_cli.basics.summary import Summary
 from remdecay_cli.stages import fit, intervals
 from remdecay_cli.stages.parts.feasibility import require_pointwise_room

@@ -9,9 +9,9 @@ import numpy as np
 
 from remdecay_cli.basics import units
 from remdecay_cli.basics.errors import InputError
+from remdecay_cli.basics.posterior import Finding
 from remdecay_cli.basics.summary import Cell, Summary, Table, with_interval
 from remdecay_cli.decay.shapes import SHAPES, effect
-from remdecay_cli.basics.posterior import Finding
 from remdecay_cli.report.answer import lag_interval
 from remdecay_cli.stages import intervals, stats
 from remdecay_cli.stages.fit import STAGE as FIT

@@ -50,6 +50,8 @@ def _build(context: Context, out: Staging) -> tuple[Facts, Summary]:
         lags = headline.curves["lag"]
         fine = replace(view, first_lag=float(lags.min()), last_lag=_last_lag(context, lags.min(), lags.max()))
         figures["smooth"] = partial(headline_figure, headline, fine)
+        if len(context.facts(smooth.STAGE).findings) > 1:  # for one column of a journal, and for a phone
+            figures["smooth_column"] = partial(headline_figure, headline, fine, 1)
         if context.wrote(smooth.DIFFERENCES):
             figures["smooth_differences"] = partial(smooth_differences_figure, frame(smooth.DIFFERENCES), fine)
     figures |= {
@@ -105,7 +107,7 @@ STAGE = Stage(
     may_use=_extras,
     settings=lambda context: select(context, "plot"),
     looks=("plot",),
-    figures=("smooth", "smooth_differences", "curves", "models", "weights", "differences"),
+    figures=("smooth", "smooth_column", "smooth_differences", "curves", "models", "weights", "differences"),
     facts=Facts,
     build=_build,
 )

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from remdecay_cli import __version__
 from remdecay_cli.basics.summary import Summary
-from remdecay_cli.stages import check, parametric, plot
+from remdecay_cli.stages import bma, check, parametric, plot, smooth
 from remdecay_cli.stages.running.context import Context
 from remdecay_cli.stages.running.settings import resolved_config
 from remdecay_cli.stages.running.stage import AnyStage, Stage
@@ -35,6 +35,7 @@ def _settings(context: Context) -> Settings:
 def _build(context: Context, out: Staging) -> tuple[Facts, Summary]:
     from importlib.metadata import version
 
+    from remdecay_cli.report.agreement import agreement
     from remdecay_cli.report.page import render
 
     shown = [*_with_numbers(context), plot.STAGE]
@@ -44,14 +45,19 @@ def _build(context: Context, out: Staging) -> tuple[Facts, Summary]:
     versions = {"remdecay": __version__, "Python": platform.python_version()} | {
         name: version(name) for name in _LIBRARIES
     }
-    out.path(FILE).write_text(render(summaries, figures, resolved_config(context), versions), encoding="utf-8")
+    compared = None
+    if context.has(smooth.STAGE):
+        bag = bma.CURVES.read(context.folder, only=("scheme", context.facts(bma.STAGE).preferred_scheme))
+        compared = agreement(smooth.CURVES.read(context.folder).to_pandas(), bag.to_pandas(), context.unit)
+    page = render(summaries, figures, resolved_config(context), versions, compared, context.wrote(check.SHUFFLED))
+    out.path(FILE).write_text(page, encoding="utf-8")
     return Facts(FILE), Summary({"report": FILE})
 
 
 STAGE = Stage(
     name="report",
     needs=[plot.STAGE, check.STAGE],
-    may_use=[parametric.STAGE],
+    may_use=[smooth.STAGE, parametric.STAGE],
     settings=_settings,
     looks=(_CONFIG, _SUMMARIES),  # its numbers are those of its inputs
     other_files=[FILE],

@@ -6,10 +6,10 @@ from scipy import optimize, special, stats
 
 from remdecay_cli.averaging import findings
 from remdecay_cli.averaging.curves import describe_curves
-from remdecay_cli.basics.posterior import describe
 from remdecay_cli.averaging.draws import Posterior, draw
 from remdecay_cli.averaging.schemes import SCHEMES, Evidence
 from remdecay_cli.averaging.stacking import stacking_weights
+from remdecay_cli.basics.posterior import describe
 
 
 @given(st.integers(1, 120), st.integers(1, 300), st.sampled_from([1e-3, 0.3, 3, 200]), st.integers(0, 99))

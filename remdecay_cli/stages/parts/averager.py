@@ -8,8 +8,8 @@ import numpy as np
 from remdecay_cli.averaging import findings
 from remdecay_cli.averaging.curves import describe_curves
 from remdecay_cli.averaging.draws import Draws, draw, stream
-from remdecay_cli.basics.posterior import Description, Finding, describe
 from remdecay_cli.basics.arrays import Floats
+from remdecay_cli.basics.posterior import Description, Finding, describe
 from remdecay_cli.stages import intervals, stats
 from remdecay_cli.stages.parts.fit_files import Fits
 from remdecay_cli.stages.running.context import Context

@@ -5,12 +5,12 @@ from collections.abc import Iterator
 import numpy as np
 
 from remdecay_cli.averaging.findings import any_effect
-from remdecay_cli.basics.posterior import UNCLEAR_START, Finding
 from remdecay_cli.averaging.intervals import Model
 from remdecay_cli.averaging.schemes import effective_models, preferred
 from remdecay_cli.basics import units
 from remdecay_cli.basics.arrays import Floats
 from remdecay_cli.basics.errors import counted
+from remdecay_cli.basics.posterior import UNCLEAR_START, Finding
 from remdecay_cli.basics.summary import Cell, Summary, Table, show, with_interval
 from remdecay_cli.report.answer import finding_cell
 from remdecay_cli.stages import fit, intervals

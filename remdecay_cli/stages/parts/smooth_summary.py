@@ -46,7 +46,9 @@ def summarise_smooth(
     }
     if result.constants:
         rows = [[term, with_interval(*own[2:])] for term, own in result.constants.items()]
-        tables["constants"] = Table(f"Terms without decay, beside the smooth curve ({interval})", ["term", "effect"], rows)
+        tables["constants"] = Table(
+            f"Terms without decay, beside the smooth curve ({interval})", ["term", "effect"], rows
+        )
     if longer:
         rows = [[*pair, UNCLEAR_START if share is None else round(share, 3)] for pair, share in longer.items()]
         title = "Probability that A is remembered longer than B, by the smooth curves"
@@ -73,7 +75,10 @@ def _later(curve: Curve, found: Mapping[str, Finding], round_lags: list[float]) 
 
 def _by_lag(result: Smooth, lags: list[float], unit: str) -> Table:
     rows: list[list[Cell]] = [
-        [term, *(float(f"{value:.3g}") for value in np.exp(np.interp([0, *lags], curve.lags, curve.median).clip(max=50)))]
+        [
+            term,
+            *(float(f"{value:.3g}") for value in np.exp(np.interp([0, *lags], curve.lags, curve.median).clip(max=50))),
+        ]
         for term, curve in result.curves.items()
     ]
     columns = ["term", "at first", *(units.spoken(lag, unit) for lag in lags)]
@@ -96,6 +101,6 @@ def _cautions(context: Context, result: Smooth) -> Iterator[str]:
     lasting = [term for term, curve in result.curves.items() if curve.sign[-1]]
     if lasting and result.lags[-1] < data.span * (1 - 1e-9):
         yield (
-            f"The smooth curve of {', '.join(lasting)} is still clear of 0 at {units.spoken(result.lags[-1], data.unit)}, "
-            "where the lags end. Older events may matter too: raise intervals.max_lag."
+            f"The smooth curve of {', '.join(lasting)} is still clear of 0 where the lags end, at "
+            f"{units.spoken(result.lags[-1], data.unit)}. Older events may matter too: raise intervals.max_lag."
         )
