@@ -1,3 +1,4 @@
+import hashlib
 import json
 import subprocess
 import sys
@@ -105,3 +106,53 @@ def small_analysis(project, **sections):
 @pytest.fixture
 def small(project):
     return small_analysis(project)
+
+
+def tiny_analysis(project, **sections):
+    """300 events and three models, for tests of what happens around the numbers."""
+    project.write("events.csv", (DATA / "format_1" / "events.csv").read_bytes())
+    defaults = {
+        "events": {"unit": "days"},
+        "model": {"statistics": ["inertia"], "prior_sd": 1},
+        "intervals": {"max_lag": 10, "steps": [2], "shapes": ["geometric"], "per_shape": 3, "min_size": 0.05},
+        "bma": {"draws": 50, "grid": 5, "weights": ["bic"]},
+    }
+    return project.configure(**defaults | sections)
+
+
+@pytest.fixture
+def tiny(project):
+    return tiny_analysis(project)
+
+
+def mark_figures(monkeypatch):
+    """Drawing is slow. In place of each figure, write a mark of the curves that were there when it was made."""
+
+    def save(context, out, name, _make):
+        curves = pd.read_parquet(context.folder / "curves.parquet").to_csv()
+        for kind in {"png", context.config.plot.format}:
+            out.path(f"figures/{name}.{kind}").write_text(hashlib.sha256(curves.encode()).hexdigest())
+        return []
+
+    monkeypatch.setattr("remdecay_cli.stages.parts.figures.save_figure", save)
+
+
+@pytest.fixture
+def undrawn(monkeypatch):
+    mark_figures(monkeypatch)
+
+
+def redone(project, command, *settings):
+    options = [part for setting in settings for part in ("--set", setting)]
+    return [line.split(":")[0] for line in project.run(command, *options).stderr.splitlines() if ": running" in line]
+
+
+def states(project, *options):
+    return {
+        row["stage"]: (row["state"], row["why"])
+        for row in project.json("status", *options)["status"]["tables"]["stages"]
+    }
+
+
+def contents(folder):
+    return {path: path.read_bytes() for path in folder.rglob("*") if path.is_file() and path.name != "lock"}

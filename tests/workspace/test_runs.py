@@ -7,23 +7,7 @@ import shutil
 import pandas as pd
 import pyarrow.parquet as pq
 import pytest
-from conftest import DATA, Project, invoke, small_analysis
-
-
-def redone(project, command, *settings):
-    options = [part for setting in settings for part in ("--set", setting)]
-    return [line.split(":")[0] for line in project.run(command, *options).stderr.splitlines() if ": running" in line]
-
-
-def states(project, *options):
-    return {
-        row["stage"]: (row["state"], row["why"])
-        for row in project.json("status", *options)["status"]["tables"]["stages"]
-    }
-
-
-def contents(folder):
-    return {path: path.read_bytes() for path in folder.rglob("*") if path.is_file() and path.name != "lock"}
+from conftest import DATA, Project, contents, invoke, redone, small_analysis, states
 
 
 @pytest.mark.parametrize(
