@@ -1,5 +1,6 @@
 """The commands in the docs run, the examples work, and the reference is complete."""
 
+import doctest
 import re
 import shlex
 import shutil
@@ -35,7 +36,7 @@ def clone(tmp_path, monkeypatch):
     ("name", "made"),
     [
         ("README.md", ["results/quickstart/report.html", "results/report.html"]),
-        ("docs/tutorial.md", ["results/figures/curves.pdf", "results/csv/parametric.csv"]),
+        ("docs/tutorial.md", ["results/figures/curves.pdf", "results/csv/parametric.csv", "results/report.html"]),
     ],
 )
 def test_the_commands_run(clone, name, made):
@@ -43,6 +44,14 @@ def test_the_commands_run(clone, name, made):
         for arguments in re.findall(r"remdecay (.*)", block):
             invoke(*shlex.split(arguments))
     assert all((clone / path).is_file() for path in made)
+
+
+@pytest.mark.filterwarnings("ignore::remdecay_cli.AnalysisWarning")
+def test_the_python_examples_run(clone, undrawn):
+    examples = "\n".join(re.findall(r"```pycon\n(.*?)```", page("docs/python.md"), re.DOTALL))
+    test = doctest.DocTestParser().get_doctest(examples, {}, "python.md", None, 0)
+    failed, attempted = doctest.DocTestRunner(optionflags=doctest.ELLIPSIS).run(test)
+    assert (failed, attempted > 10) == (0, True)
 
 
 def test_ci_calls_the_readmes_test_command():

@@ -9,6 +9,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 import scipy.linalg  # noqa: F401  # its BLAS must be loaded before the thread limit, to get its threads back after
 from threadpoolctl import threadpool_limits
@@ -44,9 +45,8 @@ def analyse(
 
     Raises InputError for bad settings or data, and RunError, its base class, for any other failure.
     """
-    if jobs is not None and not (isinstance(jobs, int) and 1 <= jobs <= 4096):
-        raise InputError(f"analyse(): jobs is {jobs!r}. Give a whole number from 1 to 4096.")
-    options, reporter = Options(jobs or limits.usable_cores(), finish_shards=True), Collector(quiet)
+    _check_arguments(events, output, jobs)
+    options, reporter = Options(int(jobs or 0) or limits.usable_cores(), finish_shards=True), Collector(quiet)
     with explained(), tempfile.TemporaryDirectory(prefix="remdecay-") as scratch:
         inputs, temporary = Inputs(Path(scratch)), tempfile.mkdtemp(prefix="remdecay-") if output is None else None
         try:
@@ -70,3 +70,14 @@ def analyse(
     if temporary:
         weakref.finalize(results, shutil.rmtree, temporary, ignore_errors=True)
     return results
+
+
+def _check_arguments(events: object, output: object, jobs: object) -> None:
+    if not isinstance(events, pd.DataFrame | str | os.PathLike | Mapping):
+        raise InputError(f"analyse(): events is of type {type(events).__name__}. Give a pandas DataFrame or a path.")
+    if isinstance(events, Mapping) and "path" not in events:
+        raise InputError("analyse(): events is a dict without 'path'. Put the DataFrame or the file under that key.")
+    if output == "" if isinstance(output, str) else not isinstance(output, os.PathLike | None):
+        raise InputError("analyse(): output is not a path. Give that of a folder, or leave it out.")
+    if jobs is not None and not (isinstance(jobs, int | np.integer) and 1 <= jobs <= 4096):
+        raise InputError(f"analyse(): jobs is {jobs!r}. Give a whole number from 1 to 4096.")

@@ -52,13 +52,19 @@ class Inputs:
         frame = frame.reset_index(named) if named else frame
         if frame.empty:
             raise InputError(f"{_CALL}: {alias} is empty. Give one with rows and columns.")
-        columns = [_column(frame.iloc[:, place]) for place in range(frame.shape[1])]
+        try:
+            columns = [_column(frame.iloc[:, place]) for place in range(frame.shape[1])]
+            table = pa.Table.from_arrays(columns, names=list(map(str, frame.columns)))
+        except UnicodeError as error:
+            raise InputError(
+                f"{_CALL}: {alias} holds text that is not Unicode ({error}). Read its source in the right encoding."
+            ) from None
         # The name is all that warnings show of a file, and the folder keeps odd keys out of the path.
         path = (
             self._folder / str(len(self.aliases)) / "".join(c if c.isalnum() or c in " ._" else "_" for c in alias[:99])
         )
         path.parent.mkdir()
-        pq.write_table(pa.Table.from_arrays(columns, names=list(map(str, frame.columns))), path)
+        pq.write_table(table, path)
         self.aliases[path] = alias
         return str(path)
 

@@ -12,7 +12,7 @@ import jinja2
 import pandas as pd
 
 from remdecay_cli.api.messages import AnalysisWarning
-from remdecay_cli.basics.errors import InputError, RunError, suggestion
+from remdecay_cli.basics.errors import InputError, RunError, first_few, suggestion
 from remdecay_cli.basics.summary import printable, show
 from remdecay_cli.cli.failures import explained
 from remdecay_cli.stages.catalogue import STAGES
@@ -103,19 +103,22 @@ def load(folder: str | os.PathLike[str]) -> Results:
         raise InputError(f"load(): the folder is a {type(folder).__name__}. Give the path of a run's `output`.")
     store = Store(Path(folder).expanduser(), _warn)
     with explained():
-        records = store.records()
+        # The first release left the records of results that it had deleted.
+        records = {
+            name: own for name, own in store.records().items() if any((store.root / f).exists() for f in own.files)
+        }
         recorded = {name: own for record in records.values() for name, own in record.files.items()}
-        tables = [table.file for table in _declared().values() if (store.root / table.file).is_file()]
-        if not tables:
-            raise InputError(f"{store.root} holds no results. Give the `output` folder of a run.")
         present = {path.relative_to(store.root).as_posix(): checksum(path) for path in store.matching(_files())}
+        if records and (strays := [name for name in present if name not in recorded]):
+            _warn(f"{store.root}: {first_few(strays)} may be from another run, as no record lists them. Left out.")
+            present = {name: own for name, own in present.items() if name in recorded}
+        if not (tables := [table.file for table in _declared().values() if table.file in present]):
+            raise InputError(f"{store.root} holds no results. Give the `output` folder of a run.")
         for name in tables:
             if stored_metadata(store.root / name) is None or recorded.get(name, present[name]) != present[name]:
                 raise InputError(
                     f"{store.root / name} is damaged, or is not as remdecay wrote it. Run its config again."
                 )
-        # The first release left the records of results that it had deleted.
-        records = {name: own for name, own in records.items() if any((store.root / f).exists() for f in own.files)}
         results = Results(store, records, present)
         for stage in STAGES:
             for text in _corrections_since(store.root, stage):
