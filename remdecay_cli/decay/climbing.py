@@ -24,7 +24,7 @@ class Summit(NamedTuple):
 
 class Climb:
     def __init__(self, likelihood: Likelihood, layout: Layout, prior_sd: float | None) -> None:
-        self._likelihood, self._layout = likelihood, layout
+        self._likelihood, self._layout = likelihood.fork(), layout
         self._precision = np.array(
             [prior_sd**-2 if prior_sd and p.name == "initial" else 0.0 for p in layout.parameters]
         )

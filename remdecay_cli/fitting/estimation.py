@@ -7,7 +7,7 @@ import numpy as np
 
 from remdecay_cli.basics.arrays import Floats
 from remdecay_cli.fitting import newton
-from remdecay_cli.fitting.likelihood import Evaluation, Likelihood
+from remdecay_cli.fitting.likelihood import Evaluation, Likelihood, OwnEffects
 from remdecay_cli.statistics.spells import Column
 
 # A standard error this large, on the scale of the log rate, means that the estimate is running away.
@@ -26,6 +26,7 @@ class Estimate(NamedTuple):
     covariance: Floats
     loglik: float
     expected: Floats
+    own: OwnEffects | None = None
 
 
 def prior_precision(columns: Sequence[Column], prior_sd: float | None) -> Floats:
@@ -34,11 +35,9 @@ def prior_precision(columns: Sequence[Column], prior_sd: float | None) -> Floats
 
 def estimate(likelihood: Likelihood, prior_sd: float | None = None, start: Floats | None = None) -> Estimate:
     precision = prior_precision(likelihood.columns, prior_sd)
-    identity = np.eye(likelihood.spells.size)
 
     def objective(coefficients: Floats, exact: bool) -> Evaluation:
-        exact |= likelihood.spells.streamed  # beside a fresh sweep, the information costs little
-        loglik, score, information, expected = likelihood.evaluate(coefficients, identity if exact else None)
+        loglik, score, information, expected = likelihood.approach(coefficients, exact, precision)
         pull = precision * coefficients
         curvature = None if information is None else information + np.diag(precision)
         return Evaluation(loglik - float(pull @ coefficients) / 2, score - pull, curvature, expected)
@@ -52,14 +51,15 @@ def estimate(likelihood: Likelihood, prior_sd: float | None = None, start: Float
         raise failure
     if likelihood.ordinal:
         outer -= np.outer(likelihood.observed_sum, likelihood.observed_sum) / likelihood.events
-    best = newton.maximise(objective, _safe_start(likelihood, objective, start), observed, outer + np.diag(precision))
+    first = _safe_start(likelihood, objective, start)
+    best = newton.maximise(objective, first, observed, outer + np.diag(precision), likelihood.tolerance)
     if best is None:
         raise _diagnose(likelihood, objective, outer + np.diag(precision))
     runaway = (np.sqrt(np.diag(best.covariance)) * np.where(size < 1e-10, 1, size) > _RUNAWAY) & (precision == 0)
     if runaway.any():
         raise Unfittable("estimate runs to infinity", [likelihood.columns[j] for j in np.flatnonzero(runaway)])
     loglik = best.value + float(precision @ best.coefficients**2) / 2
-    return Estimate(best.coefficients, best.covariance, loglik, best.expected)
+    return Estimate(best.coefficients, best.covariance, loglik, best.expected, likelihood.own_effects(best.coefficients))
 
 
 def _safe_start(likelihood: Likelihood, objective: newton.Objective, start: Floats | None) -> tuple[Floats, Evaluation]:

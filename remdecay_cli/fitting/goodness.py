@@ -38,13 +38,12 @@ class Goodness:
 
 
 def assess(likelihood: Likelihood, coefficients: Floats) -> Goodness:
-    timeline, blocks = likelihood.timeline, likelihood.spells.engine.blocks
-    observed = np.concatenate([np.bincount(block.event_dyad, minlength=len(block.codes)) for block in blocks])
-    codes = np.concatenate([block.codes for block in blocks])
-    by_dyad = Counts(codes, observed.astype(np.float64), likelihood.evaluate(coefficients).expected)
+    timeline, engine = likelihood.timeline, likelihood.spells.engine
+    observed = np.bincount(engine.event_dyad, minlength=len(engine.codes))
+    by_dyad = Counts(engine.codes, observed.astype(np.float64), likelihood.evaluate(coefficients).expected)
     if likelihood.ordinal:
         untimed = [
-            Verdict(check, None, None, "the ordinal likelihood does not model time")
+            Verdict(check, None, None, f"the {engine.likelihood} likelihood does not model time")
             for check in ("waiting times", "events over time")
         ]
         nothing = np.zeros(0)
@@ -54,10 +53,8 @@ def assess(likelihood: Likelihood, coefficients: Floats) -> Goodness:
             by_dyad,
             [*untimed, _chi_square("events by dyad", by_dyad)],
         )
-    expected = (
-        likelihood.pace(coefficients)
-        * integrals.totals(likelihood.spells, likelihood.log_rate(coefficients), None).rate
-    )
+    log_rate = likelihood.log_rate(coefficients, own.offset if (own := likelihood.own_effects(coefficients)) else None)
+    expected = likelihood.pace(coefficients) * integrals.totals(likelihood.spells, log_rate, None).rate
     residuals = timeline.sum_by_point(expected)
     edges = np.linspace(timeline.end[0], timeline.end[-1], _TIME_BINS + 1)
     seen = np.histogram(timeline.end, edges, weights=likelihood.cell_events)[0]
@@ -102,21 +99,21 @@ def _chi_square(check: str, counts: Counts) -> Verdict:
 
 
 def ranks(likelihood: Likelihood, coefficients: Floats) -> Floats:
-    """For evenly spaced events, the share of the other dyads at risk that had a lower rate."""
-    spells, effects = likelihood.spells, coefficients[likelihood.lead :]
-    followed = sum(len(block.codes) for block in spells.engine.blocks)
+    """For evenly spaced events, the share of the other candidates that had a lower rate."""
+    spells, effects, engine = likelihood.spells, coefficients[likelihood.lead :], likelihood.spells.engine
+    followed, choices = len(engine.codes), likelihood.timeline.choices
+    offset = random.offset if (random := likelihood.own_effects(coefficients)) else np.zeros(followed)
     count = min(likelihood.events, _RANKED_EVENTS, max(100, _RANKED_CELLS // followed))
     events = np.linspace(0, likelihood.events - 1, count).astype(np.int64)
-    own, cells = (
-        likelihood.observed[events, likelihood.lead :] @ effects,
-        likelihood.timeline.event_cell[events],
-    )
+    own = likelihood.observed[events, likelihood.lead :] @ effects + offset[engine.event_dyad[events]]
+    cells, event_strata = likelihood.timeline.event_cell[events], choices.stratum[choices.of_event[events]]
     lower, equal, at_risk = np.zeros((3, count))
-    for block, changes in spells:
-        replay, size = Replay(spells, block, changes), np.exp(block.log_size)
+    for (block, changes), dyads in zip(spells, engine.places, strict=True):
+        replay, size, strata = Replay(spells, block, changes), np.exp(block.log_size), engine.strata(block)
         for place, cell in enumerate(cells):
             rows, present = replay.at_end_of(cell)
-            lead, sizes = own[place] - rows @ effects, size[present]
+            lead = own[place] - rows @ effects - offset[dyads][present]
+            sizes = size[present] * (strata[present] == event_strata[place])
             lower[place] += sizes @ (lead >= 1e-9)
             equal[place] += sizes @ (np.abs(lead) < 1e-9)
             at_risk[place] += sizes.sum()

@@ -1,4 +1,4 @@
-"""The log-likelihood of a stepwise model: a Poisson process on spells, or the order of the events alone."""
+"""The log-likelihood of a stepwise model: a Poisson process on spells, or a choice at each event time."""
 
 from functools import cached_property
 from typing import NamedTuple
@@ -21,13 +21,28 @@ class Evaluation(NamedTuple):
     expected: Floats  # events of each dyad, in the order of the blocks
 
 
+class OwnEffects(NamedTuple):
+    """The dyads' random effects, in the order of the blocks."""
+
+    offset: Floats  # on the log rate
+    centre: Floats | None = None  # how far the offset falls when each coefficient rises by 1
+
+
+class Pass(NamedTuple):
+    evaluation: Evaluation
+    by_dyad: Floats | None  # with offsets and a basis: each dyad's Σ w·x, less the choices' means if untimed
+
+
 class Likelihood:
-    """Coefficients are those of the baseline (none under `ordinal`), and then those of the dyads' columns."""
+    """Coefficients are those of the baseline (none if untimed), and then those of the dyads' columns."""
+
+    # How far from the maximum a climb may stop (squared, in standard errors), where values are not exact.
+    tolerance = 0.0
 
     def __init__(self, spells: Spells) -> None:
         self.spells = spells
         self.timeline = spells.engine.timeline
-        self.ordinal = spells.engine.likelihood == "ordinal"
+        self.ordinal = not spells.engine.timed
         self.columns = spells.engine.all_columns(len(spells.bounds))
         self.lead = self.timeline.baseline.shape[1]
         self.events = len(self.timeline.event_point)
@@ -70,10 +85,10 @@ class Likelihood:
             coefficients[0] = np.log(self.events / (self.timeline.clock[-1] * self.spells.engine.dyads))
         return coefficients
 
-    def log_rate(self, coefficients: Floats) -> LogRate:
-        """The dyads' part of the log rate. Under `ordinal` the level cancels, and only keeps it in range."""
+    def log_rate(self, coefficients: Floats, offset: Floats | None = None) -> LogRate:
+        """The dyads' part of the log rate. If untimed the level cancels, and only keeps it in range."""
         level = -self.observed_sum @ coefficients / self.events if self.ordinal else coefficients[0]
-        return LogRate(float(level), coefficients[self.lead :])
+        return LogRate(float(level), coefficients[self.lead :], offset)
 
     def pace(self, coefficients: Floats) -> Floats:
         """The factor that the calendar terms put on each cell's rates."""
@@ -81,13 +96,32 @@ class Likelihood:
             return np.ones(len(self.timeline.end))
         return np.exp(self.timeline.baseline[:, 1:] @ coefficients[1 : self.lead])
 
+    def own_effects(self, coefficients: Floats) -> OwnEffects | None:
+        """What random effects add to each dyad at these coefficients, which must lie near the last ones."""
+        return None
+
+    def fork(self) -> "Likelihood":
+        """The same likelihood, for a climb that must not depend on any other."""
+        return self
+
+    def approach(self, coefficients: Floats, exact: bool, precision: Floats) -> Evaluation:
+        """`evaluate`, as closely as a climb under a prior with this `precision` needs it here."""
+        exact |= self.spells.streamed  # beside a fresh sweep, the information costs little
+        return self.evaluate(coefficients, np.eye(self.spells.size) if exact else None)
+
     def evaluate(self, coefficients: Floats, basis: Floats | None = None) -> Evaluation:
         """With a `basis` of directions in the dyads' columns, also the information in the baseline and those."""
-        with np.errstate(all="ignore"):  # a trial step may overflow, and is then rejected
-            return self._ordinal(coefficients, basis) if self.ordinal else self._timed(coefficients, basis)
+        return self.given(coefficients, basis, None)[0]
 
-    def _timed(self, coefficients: Floats, basis: Floats | None) -> Evaluation:
-        log_rate = self.log_rate(coefficients)
+    def given(self, coefficients: Floats, basis: Floats | None, own: OwnEffects | None) -> Pass:
+        """One pass with fixed offsets, whose own share of the events' log rates is left out."""
+        with np.errstate(all="ignore"):  # a trial step may overflow, and is then rejected
+            log_rate = self.log_rate(coefficients, None if own is None else own.offset)
+            if self.ordinal:
+                return self._untimed(log_rate, basis, None if own is None or basis is None else own.centre)
+            return self._timed(coefficients, log_rate, basis)
+
+    def _timed(self, coefficients: Floats, log_rate: LogRate, basis: Floats | None) -> Pass:
         baseline: Floats
         if self.lead == 1:  # without calendar terms, the whole window serves as one cell
             sums = integrals.moments(self.spells, log_rate, basis)
@@ -99,26 +133,37 @@ class Likelihood:
             cells = integrals.totals(self.spells, log_rate, basis)
             baseline, expected = self.timeline.baseline, pace * cells.rate
             first = None if basis is None else pace[:, None] * cells.first[:, : basis.shape[1]]
-        information = None
+        information = by_dyad = None
         if sums.second is not None and first is not None:
             mixed = baseline.T @ first
             top = np.hstack([baseline.T @ (expected[:, None] * baseline), mixed])
             information = np.vstack([top, np.hstack([mixed.T, sums.second])])
+        if sums.first_by_dyad is not None:
+            calendar = []
+            if self.lead > 1:
+                calendar = [integrals.along(self.spells, log_rate, pace[:, None] * baseline[:, 1:])]
+            by_dyad = np.hstack([sums.by_dyad[:, None], *calendar, sums.first_by_dyad])
         score = self.observed_sum - np.concatenate([expected @ baseline, sums.first])
-        return Evaluation(float(self.observed_sum @ coefficients - expected.sum()), score, information, sums.by_dyad)
+        loglik = float(self.observed_sum @ coefficients - expected.sum())
+        return Pass(Evaluation(loglik, score, information, sums.by_dyad), by_dyad)
 
-    def _ordinal(self, coefficients: Floats, basis: Floats | None) -> Evaluation:
-        log_rate, points = self.log_rate(coefficients), self.timeline.point_cell
-        cells = integrals.totals(self.spells, log_rate, basis)
-        events, total = self.cell_events[points], cells.rate[points]
-        pace = np.zeros(len(cells.rate))
-        pace[points] = events / total  # Breslow's baseline
+    def _untimed(self, log_rate: LogRate, basis: Floats | None, centre: Floats | None) -> Pass:
+        """The information is Σ w·(x - m)·(x - m)', with m the mean of x less `centre` at each choice."""
+        choices, events = integrals.totals(self.spells, log_rate, basis, centre), self.timeline.choices.events
+        pace = events / choices.rate  # Breslow's baseline
         sums = integrals.moments(self.spells, log_rate, basis, pace)
-        loglik = float(-events @ np.log(total))
+        loglik = float(-events @ np.log(choices.rate))
         if not abs(sums.by_dyad.sum() - self.events) < 1e-7 * self.events:  # the rates span too many digits
             loglik = -np.inf
-        information = None
+        information = by_dyad = None
         if sums.second is not None:
-            mean = cells.first[points, : len(sums.second)] / total[:, None]
+            mean = choices.first[:, : len(sums.second)] / choices.rate[:, None]
             information = sums.second - mean.T @ (events[:, None] * mean)
-        return Evaluation(loglik, self.observed_sum - sums.first, information, sums.by_dyad)
+            if sums.first_by_dyad is not None:
+                mean *= pace[:, None]
+                shared = integrals.along(self.spells, log_rate, mean)
+                by_dyad = sums.first_by_dyad - shared
+                if centre is not None:
+                    crossed = centre.T @ shared
+                    information -= crossed + crossed.T
+        return Pass(Evaluation(loglik, self.observed_sum - sums.first, information, sums.by_dyad), by_dyad)

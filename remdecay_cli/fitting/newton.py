@@ -39,8 +39,13 @@ def invert(information: Floats) -> Floats | None:
     return (inverse + inverse.T) / 2
 
 
-def maximise(objective: Objective, start: tuple[Floats, Evaluation], events: Floats, guess: Floats) -> Maximum | None:
-    """Climb from `start`, with `guess` as the first stand-in for the information. `events` are the observed rows."""
+def maximise(
+    objective: Objective, start: tuple[Floats, Evaluation], events: Floats, guess: Floats, slack: float = 0.0
+) -> Maximum | None:
+    """Climb from `start`, with `guess` as the first stand-in for the information.
+
+    `events` are the observed rows. An objective whose values are not exact says in `slack` how far off they may be.
+    """
     coefficients, here = start
     if not np.isfinite(here.loglik):
         return None
@@ -55,7 +60,7 @@ def maximise(objective: Objective, start: tuple[Floats, Evaluation], events: Flo
         step = inverse @ here.score
         distance = float(here.score @ step)
         tolerance = min(max((_ERROR_IN_STD_ERROR / inverse.diagonal().max(initial=1e-100)) ** 2, _NEAREST), _FARTHEST)
-        if here.information is not None and distance < tolerance:
+        if here.information is not None and distance < max(tolerance, slack):
             return Maximum(coefficients + step, inverse, here.loglik + distance / 2, here.expected)
         progress = distance / previous if previous > 0 else 1.0
         # The information is worth its cost when progress is slow, and is needed once the end is near.
@@ -64,7 +69,7 @@ def maximise(objective: Objective, start: tuple[Floats, Evaluation], events: Flo
             step, exact = share * step, True
         for halving in range(_HALVINGS):
             there = objective(coefficients + step, exact and halving == 0)
-            if there.loglik >= here.loglik - 1e-11 * abs(here.loglik) and np.isfinite(there.score).all():
+            if there.loglik >= here.loglik - 1e-11 * abs(here.loglik) - slack and np.isfinite(there.score).all():
                 break
             step = step / 2
         else:

@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from remdecay_cli.basics.arrays import Floats
+from remdecay_cli.basics.arrays import Floats, Ints
 from remdecay_cli.kernels.compiled import inlined, kernel
 from remdecay_cli.kernels.simd import (
     AHEAD,
@@ -36,19 +36,31 @@ _FALL = 1e-5
 _TABLED = np.uint64(TABLED)
 _LOG2_E, _LN2_HIGH, _LN2_LOW = 1 / math.log(2), 6.93147180369123816490e-01, 1.90821492927058770002e-10
 _TAYLOR = tuple(1 / math.factorial(term) for term in range(14))
+# The kernels index flat arrays, and unsigned indices spare Numba its check for negative ones.
+# A move's entry in the table of effects: its shift of the log rate, its factor on the rate, and its amount.
+_ENTRY, _SHIFT, _FACTOR, _AMOUNT = map(np.uint64, (4, 0, 1, 2))
+# A dyad's state in a pass in time order: its log rate, its rate, and rate·|y|².
+STATE = 4
+_STATE, _LOG_RATE, _RATE, _SQUARE = map(np.uint64, (STATE, 0, 1, 2))
+# Each move has two tallies, used in turn, so that a run of equal moves does not wait on one memory cell.
+TALLIES = 2
+_TALLIES, _ONE = np.uint64(TALLIES), np.uint64(1)
 
 
 class Sums(NamedTuple):
     tally: Floats
     by_dyad: Floats
     outer: Floats
+    first_by_dyad: Floats  # each dyad's Σ w·y, unless it has no rows
 
 
 class Start(NamedTuple):
     log_rate: Floats  # by dyad
     clock: Floats  # by cell
     instant: float
-    scratch: Floats  # zeros, 4 more than the width for each dyad; NumPy, unlike Numba, asks for huge pages
+    # NumPy allocates these, as it asks for huge pages and Numba does not.
+    rows: Floats  # each dyad's y before any change
+    state: Floats  # STATE numbers for each dyad
 
 
 class Totals(NamedTuple):
@@ -59,23 +71,38 @@ class Totals(NamedTuple):
     second: Floats
 
 
+class Falls(NamedTuple):
+    first: Ints  # by dyad
+    clock: Floats
+    fall: Floats
+
+
+class Offers(NamedTuple):
+    """Choices in time order, each among the dyads from `low` up to `high` of a block."""
+
+    choice: Ints
+    cell: Ints
+    low: Ints
+    high: Ints
+
+
 _AMOUNTS = np.maximum(np.arange(TABLED), 1.0)  # a move with its own amount has the entries of amount 1
 
 
 @kernel
 def tabulate(shift_by_kind: Floats) -> Floats:
     """Each move's shift of the log rate, factor on the rate, and amount. A factor of 0 forces a fresh exp."""
-    effects = np.zeros((len(shift_by_kind) * TABLED, 4))
+    effects = np.zeros((len(shift_by_kind) * TABLED, np.int64(_ENTRY)))
     for move in range(len(effects)):
         amount = max(move % TABLED, 1)
         shift = amount * shift_by_kind[move // TABLED]
-        effects[move, 0], effects[move, 2] = shift, amount
-        effects[move, 1] = math.exp(shift) if move % TABLED and abs(shift) < 100 else 0.0
+        effects[move, _SHIFT], effects[move, _AMOUNT] = shift, amount
+        effects[move, _FACTOR] = math.exp(shift) if move % TABLED and abs(shift) < 100 else 0.0
     return effects
 
 
 def by_kind(tally: Floats) -> Floats:
-    return (tally[:, 0] + tally[:, 1]).reshape(-1, TABLED) @ _AMOUNTS
+    return tally.sum(axis=1).reshape(-1, TABLED) @ _AMOUNTS
 
 
 @inlined
@@ -108,15 +135,66 @@ def gather_score(runs: Runs, start: Floats, effects: Floats, tally: Floats, by_d
             move, exposure = np.uint64(moves[change]), exposures[change]
             rate = _checked(rate, log_rate, exposure)
             gathered += rate * exposure
-            # Two tallies in turn, so that a run of equal moves does not wait on one memory cell.
-            entry, slot = np.uint64(4) * move, np.uint64(2) * move + (change & np.uint64(1))
+            entry, slot = _ENTRY * move, _TALLIES * move + (change & _ONE)
             if move % _TABLED:
                 tallies[slot] += gathered
-                log_rate, rate = log_rate + table[entry], rate * table[entry + np.uint64(1)]
+                log_rate, rate = log_rate + table[entry + _SHIFT], rate * table[entry + _FACTOR]
             else:
                 tallies[slot] += amounts[change] * gathered
-                log_rate, rate = log_rate + amounts[change] * table[entry], 0.0
+                log_rate, rate = log_rate + amounts[change] * table[entry + _SHIFT], 0.0
         by_dyad[dyad] = gathered + _checked(rate, log_rate, last_exposure[dyad]) * last_exposure[dyad]
+
+
+@kernel
+def list_falls(runs: Runs, start: Floats, effects: Floats, out: Falls) -> None:
+    """Where each spell ends, and by how much its dyad's rate then falls. The last spell's falls to 0."""
+    first, moves, exposures, amounts, last_exposure = runs
+    table, count = effects.ravel(), 0
+    for dyad in range(len(start)):
+        log_rate, rate, clock, stop = start[dyad], 0.0, 0.0, np.int64(first[dyad + 1])
+        for change in range(np.int64(first[dyad]), stop + 1):
+            exposure = exposures[change] if change < stop else last_exposure[dyad]
+            if exposure > 0:
+                rate = _checked(rate, log_rate, exposure)
+                if count > out.first[dyad]:
+                    out.fall[count - 1] -= rate
+                clock += exposure
+                out.clock[count], out.fall[count] = clock, rate
+                count += 1
+            if change < stop:
+                move = np.uint64(moves[change])
+                log_rate += table[_ENTRY * move + _SHIFT] * (1.0 if move % _TABLED else amounts[change])
+                rate *= table[_ENTRY * move + _FACTOR]
+        out.first[dyad + 1] = count
+
+
+@kernel
+def gather_choices(changes: Changes, start: Start, effects: Floats, basis: Floats, offers: Offers, out: Totals) -> None:
+    """As `gather_totals`, but each total runs over the few dyads that one choice had on offer."""
+    table, rows, log_rate, change = effects.ravel(), start.rows, start.log_rate.copy(), 0
+    rate, square = np.full(len(log_rate), -1.0), np.zeros(len(log_rate))  # a negative rate is out of date
+    for offer, choice in enumerate(offers.choice):
+        while change < changes.first[offers.cell[offer] + 1]:
+            dyad, move = changes.dyad[change], np.uint64(changes.move[change])
+            own = 1.0 if move % _TABLED else changes.amount[change]
+            log_rate[dyad] += own * table[_ENTRY * move + _SHIFT]
+            row, unit, amount = rows[dyad], basis[move // _TABLED], own * table[_ENTRY * move + _AMOUNT]
+            for column in range(len(row)):
+                row[column] += amount * unit[column]
+            rate[dyad] = -1.0
+            change += 1
+        total = out.first[choice]
+        for offered in range(offers.low[offer], offers.high[offer]):
+            row = rows[offered]
+            if rate[offered] < 0:
+                rate[offered], square[offered] = _fresh(log_rate[offered], 1.0), 0.0
+                for column in range(len(row)):
+                    square[offered] += row[column] * row[column]
+            weight = rate[offered]
+            out.rate[choice] += weight
+            out.second[choice] += weight * square[offered]
+            for column in range(len(row)):
+                total[column] += weight * row[column]
 
 
 def _for_width(function: Callable[..., None], width: int) -> Callable[..., None]:
@@ -130,7 +208,7 @@ def information_kernel(width: int) -> Callable[..., None]:
     def gather_information(runs: Runs, start: Floats, effects: Floats, basis: Floats, sums: Sums) -> None:
         """As `gather_score`, and tally the gathered w·y by kind. A kind's unit adds its `basis` row to y."""
         first, moves, exposures, amounts, last_exposure = runs
-        tally, by_dyad, outer = sums
+        tally, by_dyad, outer, first_by_dyad = sums
         table, tallies, usual = effects.ravel(), tally.ravel(), _fresh(start[-1], 1.0)
         for dyad in range(len(start)):
             log_rate, rate, gathered = start[dyad], usual if start[dyad] == start[-1] else 0.0, 0.0
@@ -140,19 +218,21 @@ def information_kernel(width: int) -> Callable[..., None]:
                 rate = _checked(rate, log_rate, exposure)
                 expected = rate * exposure
                 gathered += expected
-                entry, kind = np.uint64(4) * move, move // _TABLED
+                entry, kind = _ENTRY * move, move // _TABLED
                 if move % _TABLED:
-                    amount = table[entry + np.uint64(2)]
-                    tallies[np.uint64(2) * move] += gathered
-                    log_rate, rate = log_rate + table[entry], rate * table[entry + np.uint64(1)]
+                    amount = table[entry + _AMOUNT]
+                    tallies[_TALLIES * move] += gathered
+                    log_rate, rate = log_rate + table[entry + _SHIFT], rate * table[entry + _FACTOR]
                 else:
                     amount = amounts[change]
-                    tallies[np.uint64(2) * move] += amount * gathered
-                    log_rate, rate = log_rate + amount * table[entry], 0.0
+                    tallies[_TALLIES * move] += amount * gathered
+                    log_rate, rate = log_rate + amount * table[entry + _SHIFT], 0.0
                 weighted = multiply_add(expected, y, weighted)
                 y = multiply_add(amount, load(basis, kind, y), y)
                 store(outer, kind, multiply_add(amount, weighted, load(outer, kind, y)))
             by_dyad[dyad] = gathered + _checked(rate, log_rate, last_exposure[dyad]) * last_exposure[dyad]
+            if len(first_by_dyad):
+                store(first_by_dyad, dyad, weighted)
 
     return _for_width(gather_information, width)
 
@@ -163,14 +243,13 @@ def totals_kernel(width: int) -> Callable[..., None]:
         """Add this block's share to each cell's totals, with x expressed in `basis`."""
         dyads, moves, clocks, amounts, first = changes
         table, size = effects.ravel(), len(start.log_rate)
-        rows, state = (
-            start.scratch[: size * width],
-            start.scratch[size * width :],
-        )  # log rate, rate, rate·|y|²
+        rows, state = start.rows, start.state
         prefetch_until = np.uint64(max(len(dyads) - AHEAD, 0) if size > CACHED_DYADS else 0)
-        for dyad in range(size):
-            state[4 * dyad], state[4 * dyad + 1] = start.log_rate[dyad], _fresh(start.log_rate[dyad], 1.0)
         total, floor, squares, running = 0.0, np.inf, 0.0, zeros(width)
+        for each in range(np.uint64(size)):
+            at, rate = _STATE * each, _fresh(start.log_rate[each], 1.0)
+            state[at + _LOG_RATE], state[at + _RATE] = start.log_rate[each], rate
+            state[at + _SQUARE] = rate * squared_length(load(rows, each, running))
         for cell in range(len(first) - 1):
             change, stop = np.uint64(first[cell]), np.uint64(first[cell + 1])
             now, closing = start.clock[cell], start.clock[cell + 1]
@@ -180,9 +259,10 @@ def totals_kernel(width: int) -> Callable[..., None]:
                 elapsed = above(clock - now, start.instant)
                 if rarely(total < floor) and elapsed > 0:
                     total, squares, running = 0.0, 0.0, zeros(width)
-                    for dyad in range(size):
-                        total, squares = total + state[4 * dyad + 1], squares + state[4 * dyad + 2]
-                        running = multiply_add(state[4 * dyad + 1], load(rows, dyad, running), running)
+                    for each in range(np.uint64(size)):
+                        at = _STATE * each
+                        total, squares = total + state[at + _RATE], squares + state[at + _SQUARE]
+                        running = multiply_add(state[at + _RATE], load(rows, each, running), running)
                     floor = _FALL * total
                 rate_sum, square_sum = rate_sum + elapsed * total, square_sum + elapsed * squares
                 row_sum, now = multiply_add(elapsed, running, row_sum), clock
@@ -190,28 +270,28 @@ def totals_kernel(width: int) -> Callable[..., None]:
                     break
                 if change < prefetch_until:
                     soon = dyads[change + np.uint64(AHEAD)]
-                    prefetch(state, 4 * soon)
+                    prefetch(state, STATE * soon)
                     prefetch(rows, width * soon)
                     prefetch(rows, width * soon + width - 1)
                 dyad, move = dyads[change], np.uint64(moves[change])
-                at, entry = np.uint64(4) * dyad, np.uint64(4) * move
-                before = state[at + np.uint64(1)]
-                amount, after = table[entry + np.uint64(2)], before * table[entry + np.uint64(1)]
-                log_rate = state[at] + table[entry]
+                at, entry = _STATE * dyad, _ENTRY * move
+                before = state[at + _RATE]
+                amount, after = table[entry + _AMOUNT], before * table[entry + _FACTOR]
+                log_rate = state[at + _LOG_RATE] + table[entry + _SHIFT]
                 if rarely(not _SMALLEST < after < _LARGEST):
                     if move % _TABLED == 0:
                         amount = amounts[change]
-                        log_rate = state[at] + amount * table[entry]
+                        log_rate = state[at + _LOG_RATE] + amount * table[entry + _SHIFT]
                     after = _fresh(log_rate, 1.0)
                 old = load(rows, dyad, running)
                 new = multiply_add(amount, load(basis, move // _TABLED, old), old)
                 store(rows, dyad, new)
                 running = multiply_add(after, new, multiply_add(-before, old, running))
                 square = after * squared_length(new)
-                total, squares = total + (after - before), squares + (square - state[at + np.uint64(2)])
-                state[at], state[at + np.uint64(1)], state[at + np.uint64(2)] = log_rate, after, square
+                total, squares = total + (after - before), squares + (square - state[at + _SQUARE])
+                state[at + _LOG_RATE], state[at + _RATE], state[at + _SQUARE] = log_rate, after, square
                 floor = max(floor, _FALL * after)
-                change += np.uint64(1)
+                change += _ONE
             out.rate[cell] += rate_sum
             out.second[cell] += square_sum
             store(out.first, cell, row_sum)

@@ -2,6 +2,7 @@
 
 With g and H a point's score and information and Σ the covariance, p_waic = g'Σg and
 lpd = loglik + (g'Σg - tr(HΣ)) / 2. That expansion fails at influential points, which get posterior draws.
+Scores are conditional on the random effects, which follow the coefficients: x counts less its dyad's centre.
 """
 
 from dataclasses import dataclass
@@ -48,9 +49,17 @@ class _Expansion(NamedTuple):
     trace: Floats
 
 
+class _Observed(NamedTuple):
+    """Sums over the events of each point."""
+
+    log_rate: Floats
+    rows: Floats
+
+
 def waic(likelihood: Likelihood, fit: Estimate, settings: WaicSettings) -> Waic:
-    expansion = _expand(likelihood, fit)
-    sampler = _Sampler(likelihood, fit.coefficients, np.linalg.cholesky(fit.covariance), settings)
+    observed = _observed(likelihood, fit)
+    expansion = _expand(likelihood, fit, observed)
+    sampler = _Sampler(likelihood, fit, observed, np.linalg.cholesky(fit.covariance), settings)
     lpd, p = _densities(expansion, sampler, 0, 1)
     pointwise = lpd - p
     if settings.ahead == 1:
@@ -84,21 +93,36 @@ def _running_sum(values: Floats, length: int) -> Floats:
     return np.concatenate([sums[length - 1 : length], sums[length:] - sums[:-length]])
 
 
-def _expand(likelihood: Likelihood, fit: Estimate) -> _Expansion:
+def _observed(likelihood: Likelihood, fit: Estimate) -> _Observed:
+    rows = likelihood.observed_by_point
+    if fit.own is None or fit.own.centre is None:
+        return _Observed(rows @ fit.coefficients, rows)
+    dyads, point = likelihood.spells.engine.event_dyad, likelihood.timeline.event_point
+    centres = np.add.reduceat(fit.own.centre[dyads], np.flatnonzero(np.diff(point, prepend=-1)), axis=0)
+    return _Observed(rows @ fit.coefficients + np.bincount(point, fit.own.offset[dyads]), rows - centres)
+
+
+def _expand(likelihood: Likelihood, fit: Estimate, observed: _Observed) -> _Expansion:
     timeline, lead = likelihood.timeline, likelihood.lead
-    log_rate = likelihood.log_rate(fit.coefficients)
+    offset, centre = fit.own or (None, None)
+    log_rate = likelihood.log_rate(fit.coefficients, offset)
     # With the baseline last, the dyads' statistics whiten on their own, and the baseline adds one row per cell.
     order = np.roll(np.arange(len(fit.coefficients)), -lead)
     root = np.empty_like(fit.covariance)
     root[order] = np.linalg.cholesky(fit.covariance[np.ix_(order, order)])
-    cells = integrals.totals(likelihood.spells, log_rate, root[lead:, : likelihood.spells.size])
-    loglik, score = likelihood.observed_by_point @ fit.coefficients, likelihood.observed_by_point @ root
+    if centre is None:
+        cells = integrals.totals(likelihood.spells, log_rate, root[lead:, : likelihood.spells.size])
+    else:
+        cells = integrals.totals(likelihood.spells, log_rate, root[lead:], centre @ root)
+    loglik, score = observed.log_rate.copy(), observed.rows @ root
     if likelihood.ordinal:
-        events = likelihood.cell_events[timeline.point_cell]
-        total, first, second = (values[timeline.point_cell] for values in cells)
+        events, by_point, (total, first, second) = timeline.choices.events, timeline.choices.sum_by_point, cells
         mean = first[:, : len(root)] / total[:, None]
-        trace = events * (second / total - (mean**2).sum(axis=1))
-        return _Expansion(loglik + events * (log_rate.level - np.log(total)), score - events[:, None] * mean, trace)
+        return _Expansion(
+            loglik + by_point(events * (log_rate.level - np.log(total))),
+            score - by_point(events[:, None] * mean),
+            by_point(events * (second / total - np.einsum("ij,ij->i", mean, mean))),
+        )
     expansion = _Expansion(loglik, score, np.zeros(len(loglik)))
     baseline = timeline.baseline, np.ascontiguousarray(root[:lead]), likelihood.pace(fit.coefficients)
     _subtract_exposure(cells, baseline, timeline.point_cell, expansion)
@@ -140,31 +164,50 @@ def _standard_draws(size: int, draws: int, seed: int) -> Floats:
 @dataclass(frozen=True)
 class _Sampler:
     likelihood: Likelihood
-    coefficients: Floats
+    fit: Estimate
+    observed: _Observed
     root: Floats
     settings: WaicSettings
 
     def log_densities(self, points: Ints) -> Floats:
         """Points × draws."""
-        likelihood, timeline = self.likelihood, self.likelihood.timeline
+        likelihood, timeline, engine = self.likelihood, self.likelihood.timeline, self.likelihood.spells.engine
         noise = _standard_draws(len(self.root), self.settings.draws, self.settings.seed)
-        level = likelihood.log_rate(self.coefficients).level if likelihood.ordinal else 0.0
-        first_cell = timeline.point_first_cell
-        expected = np.zeros((len(points), noise.shape[1]))
-        for block, changes in likelihood.spells:
-            replay = Replay(likelihood.spells, block, changes)
-            for place, point in enumerate(points):
+        level = likelihood.log_rate(self.fit.coefficients).level if likelihood.ordinal else 0.0
+        # A point has one sum of rates, or under `receiver_choice` one for each of its senders.
+        choices, first_cell = timeline.choices, timeline.point_first_cell
+        sums = np.flatnonzero(np.isin(choices.point, points))
+        sums = sums[np.argsort(choices.point[sums], kind="stable")]
+        first_sum = np.append(np.searchsorted(choices.point[sums], points), len(sums))
+        expected = np.zeros((len(sums), noise.shape[1]))
+        for (block, changes), place in zip(likelihood.spells, engine.places, strict=True):
+            replay, strata = Replay(likelihood.spells, block, changes), engine.strata(block)
+            for number, point in enumerate(points):
                 for cell in range(first_cell[point], timeline.point_cell[point] + 1):
-                    rows, exposure = replay.within(cell)
-                    rows = np.hstack([np.tile(timeline.baseline[cell], (len(rows), 1)), rows])
-                    log_expected = np.log(exposure) + level + rows @ self.coefficients
-                    expected[place] += self._expected(rows @ self.root, log_expected, noise)
-        drawn = likelihood.observed_by_point[points] @ (self.coefficients[:, None] + self.root @ noise)
+                    rows, exposure, dyads = replay.within(cell)
+                    for row in range(first_sum[number], first_sum[number + 1]):
+                        kept = strata[dyads] == choices.stratum[sums[row]] if choices.stratified else slice(None)
+                        whitened, logs = self._spells(cell, rows[kept], exposure[kept], place.start + dyads[kept])
+                        expected[row] += self._expected(whitened, logs + level, noise)
         if likelihood.ordinal:
-            events = likelihood.cell_events[timeline.point_cell[points]]
-            expected = events[:, None] * (np.log(expected) - level)
+            expected = np.add.reduceat(choices.events[sums, None] * (np.log(expected) - level), first_sum[:-1], axis=0)
+        drawn = self.observed.log_rate[points, None] + self.observed.rows[points] @ (self.root @ noise)
         densities: Floats = drawn - expected
         return densities
+
+    def _spells(self, cell: int, rows: Floats, exposure: Floats, dyads: Ints) -> tuple[Floats, Floats]:
+        """The whitened rows and the logs of the expected events."""
+        own = self.fit.own
+        if own is None:  # spells with nothing to remember can share one row
+            blank = np.einsum("ij,ij->i", rows, rows) == 0
+            if blank.any():
+                rows = np.vstack([rows[~blank], np.zeros(rows.shape[1])])
+                exposure = np.append(exposure[~blank], exposure[blank].sum())
+        rows = np.hstack([np.tile(self.likelihood.timeline.baseline[cell], (len(rows), 1)), rows])
+        logs = np.log(exposure) + rows @ self.fit.coefficients
+        if own is not None and own.centre is not None:
+            rows, logs = rows - own.centre[dyads], logs + own.offset[dyads]
+        return rows @ self.root, logs
 
     def _expected(self, rows: Floats, log_expected: Floats, noise: Floats) -> Floats:
         total = np.zeros(noise.shape[1])

@@ -55,10 +55,10 @@ class Block:
         return int(np.diff(self.fan_first)[self.groups.target[self.onsets.group]].sum())
 
 
-def make_blocks(study: Study) -> list[Block]:
+def make_blocks(study: Study, pooled: bool = True) -> list[Block]:
     risk, history = study.risk, study.history
     event_codes = risk.code(history.sender, history.receiver)[history.modelled]
-    codes = _distinguished_dyads(study, event_codes)
+    codes = _distinguished_dyads(study, event_codes, pooled)
     targets = [_targets(study, codes, term.traces) for term in study.terms]
     event_dyad = _positions(codes, event_codes)
     blocks = []
@@ -75,9 +75,10 @@ def make_blocks(study: Study) -> list[Block]:
     return blocks
 
 
-def _distinguished_dyads(study: Study, event_codes: Ints) -> Ints:
+def _distinguished_dyads(study: Study, event_codes: Ints, pooled: bool) -> Ints:
     risk = study.risk
-    if any((term.traces.sender == ANYONE).any() or (term.traces.receiver == ANYONE).any() for term in study.terms):
+    of_actors = ((term.traces.sender == ANYONE).any() or (term.traces.receiver == ANYONE).any() for term in study.terms)
+    if not pooled or any(of_actors):
         require_listable(risk.size)
         return risk.codes()
     touched = [_distinct(risk.code(term.traces.sender, term.traces.receiver)) for term in study.terms]

@@ -37,8 +37,8 @@ class Replay:
         present = np.flatnonzero(rows[:, self._spells.size] == 0)
         return rows[present, : self._spells.size], present
 
-    def within(self, cell: int) -> tuple[Floats, Floats]:
-        """The statistics and the exposure of the spells in a cell. Those with nothing to remember share one row."""
+    def within(self, cell: int) -> tuple[Floats, Floats, Ints]:
+        """The statistics, the exposure and the dyad of each spell in a cell."""
         changes, size, everyone = self._changes, self._spells.size, len(self._tally)
         low, high = int(changes.first[cell]), int(changes.first[cell + 1])
         dyads = np.append(changes.dyad[low:high], np.arange(everyone))
@@ -52,11 +52,8 @@ class Replay:
             * np.exp(self._block.log_size)[dyads]
             * ((lengths > self._spells.engine.instant) & (rows[:, size] == 0))
         )
-        blank = np.einsum("ij,ij->i", rows[:, :size], rows[:, :size]) == 0
-        kept = np.flatnonzero(~blank & (exposure > 0))
-        if not (pooled := exposure[blank].sum()):
-            return rows[kept, :size], exposure[kept]
-        return np.vstack([rows[kept, :size], np.zeros(size)]), np.append(exposure[kept], pooled)
+        kept = np.flatnonzero(exposure > 0)
+        return rows[kept, :size], exposure[kept], dyads[kept]
 
     def _read(self, stops: Ints, dyads: Ints) -> Floats:
         rows = np.zeros((len(stops), self._spells.width + 1))

@@ -2,17 +2,21 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from functools import cached_property
+from itertools import pairwise
 from typing import NamedTuple, TypeVar
 
 import numpy as np
 
 from remdecay_cli.basics.arrays import Floats, Ints
-from remdecay_cli.statistics import sweep
+from remdecay_cli.statistics import pacing, sweep
 from remdecay_cli.statistics.blocks import Block, make_blocks
 from remdecay_cli.statistics.saturation import saturate
+from remdecay_cli.statistics.senders import senders_alone
 from remdecay_cli.statistics.study import Role, Study
 from remdecay_cli.statistics.sweep import Changes, Runs
-from remdecay_cli.statistics.timeline import Timeline, make_timeline
+from remdecay_cli.statistics.timeline import UNTIMED, Timeline, make_timeline
+from remdecay_cli.study.history import RiskSet
 
 # Spells beyond this many bytes are not kept, but swept again for each pass.
 KEPT_BYTES = 500_000_000
@@ -39,14 +43,49 @@ class Engine:
     tolerance: float
     likelihood: str
     scaling: str
-    dyads: int
+    risk: RiskSet
+    random: tuple[str, ...] = ()
 
     @staticmethod
-    def prepare(study: Study, likelihood: str, scaling: str) -> "Engine":
+    def prepare(study: Study, likelihood: str, scaling: str, random: Sequence[str] = ()) -> "Engine":
+        if likelihood == "sender_choice":
+            study = senders_alone(study)
         timeline = make_timeline(study.history, study.periods, likelihood)
         terms = tuple((term.name, term.role) for term in study.terms)
         tolerance = study.history.tolerance
-        return Engine(terms, make_blocks(study), timeline, tolerance, likelihood, scaling, study.risk.size)
+        blocks = make_blocks(study, pooled=likelihood != "receiver_choice")
+        return Engine(terms, blocks, timeline, tolerance, likelihood, scaling, study.risk, tuple(random))
+
+    @property
+    def dyads(self) -> int:
+        return self.risk.size
+
+    @property
+    def timed(self) -> bool:
+        return self.likelihood not in UNTIMED
+
+    @cached_property
+    def places(self) -> list[slice]:
+        """Where each block's dyads lie in an array over all blocks."""
+        edges = np.cumsum([0, *(len(block.codes) for block in self.blocks)]).tolist()
+        return [slice(low, high) for low, high in pairwise(edges)]
+
+    @cached_property
+    def codes(self) -> Ints:
+        return np.concatenate([block.codes for block in self.blocks])
+
+    @cached_property
+    def event_dyad(self) -> Ints:
+        """Each modelled event's place in `codes`."""
+        dyads = np.empty(len(self.timeline.event_point), np.int64)
+        for block, place in zip(self.blocks, self.places, strict=True):
+            dyads[block.events] = place.start + block.event_dyad
+        return dyads
+
+    def strata(self, block: Block) -> Ints:
+        if self.likelihood == "receiver_choice":
+            return self.risk.pair(block.codes)[0]
+        return np.zeros(len(block.codes), np.int64)
 
     @property
     def instant(self) -> float:
@@ -106,8 +145,15 @@ class Spells:
             yield block, self._changes.get(number) or self._keep(self._changes, number, self._sweep(block))
 
     def runs(self, pace: Floats | None = None) -> Iterator[tuple[Block, Runs]]:
-        """The spells dyad by dyad. `pace` multiplies the exposure of each cell."""
+        """The spells dyad by dyad. `pace` multiplies the exposure of each cell, or if untimed of each choice."""
         clock = self.engine.timeline.clock
+        if pace is not None and not self.engine.timed:
+            choices = self.engine.timeline.choices
+            paced = choices.accumulate(pace)
+            for block, runs in self.runs():
+                strata = self.engine.strata(block)
+                yield block, pacing.repace(runs, choices.first[strata] + strata, paced)
+            return
         if pace is not None:
             paced = np.append(0.0, np.cumsum(np.diff(clock) * pace))
             for block, changes in self:
@@ -125,6 +171,8 @@ class Spells:
                 continue
             changes = self._changes.get(number) or self._sweep(block)
             runs = sweep.by_dyad(changes, len(block.codes), clock[-1], self.engine.instant)
+            if self.engine.likelihood == "receiver_choice":
+                pacing.count_choices(runs, self.engine.strata(block), self.engine.timeline.choices)
             # Runs serve every Newton pass and changes only WAIC, so runs come first when room is short.
             while self._changes and _bytes(runs) > self._room:
                 self._room += _bytes(self._changes.popitem()[1])

@@ -2,16 +2,50 @@
 
 The likelihoods differ only in their clock, which measures exposure. Under `exact` it runs with time. Under
 `paper` it stands still within a wait and jumps at its end, so that the statistics of the next event apply
-to the whole wait. Under `ordinal` every jump is 1. No clock runs during a gap in observation.
+to the whole wait. Under the untimed ones every jump is 1. No clock runs during a gap in observation.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
 from remdecay_cli.basics.arrays import Floats, Ints
 from remdecay_cli.study.history import EventHistory, Periods
+
+UNTIMED = ("ordinal", "receiver_choice", "sender_choice")
+
+
+class Choices(NamedTuple):
+    """Under an untimed likelihood, a choice is the events of one point and stratum, which share their candidates.
+
+    Under `receiver_choice` each sender is a stratum; otherwise there is one. They are sorted by stratum and time.
+    """
+
+    point: Ints
+    stratum: Ints
+    events: Floats
+    first: Ints  # the first choice of each stratum, and the end of the last's
+    of_event: Ints
+
+    @property
+    def stratified(self) -> bool:
+        return len(self.first) > 2
+
+    def accumulate(self, by_choice: Floats) -> Floats:
+        """Running sums that start afresh in each stratum s, with a 0 at row first[s] + s."""
+        sums = np.zeros((len(by_choice) + len(self.first) - 1, *by_choice.shape[1:]))
+        for stratum in np.flatnonzero(np.diff(self.first)).tolist():
+            low, high = self.first[stratum : stratum + 2]
+            np.cumsum(by_choice[low:high], axis=0, out=sums[low + stratum + 1 : high + stratum + 1])
+        return sums
+
+    def sum_by_point(self, by_choice: Floats) -> Floats:
+        if not self.stratified:
+            return by_choice
+        order = np.argsort(self.point, kind="stable")
+        return np.add.reduceat(by_choice[order], np.flatnonzero(np.diff(self.point[order], prepend=-1)), axis=0)
 
 
 @dataclass(frozen=True)
@@ -25,6 +59,16 @@ class Timeline:
     baseline_names: tuple[str, ...]
     point_cell: Ints  # the cell that ends at each point (a distinct time of modelled events)
     event_point: Ints  # the point of each modelled event
+    event_stratum: Ints | None = None  # under `receiver_choice`, its sender
+    strata: int = 1
+
+    @cached_property
+    def choices(self) -> Choices:
+        points = len(self.point_cell)
+        keys = self.event_point if self.event_stratum is None else self.event_stratum * points + self.event_point
+        keys, of_event, events = np.unique(keys, return_inverse=True, return_counts=True)
+        first = np.searchsorted(keys, np.arange(self.strata + 1) * points)
+        return Choices(keys % points, keys // points, events.astype(np.float64), first, of_event)
 
     @cached_property
     def event_cell(self) -> Ints:
@@ -57,9 +101,13 @@ def make_timeline(history: EventHistory, periods: Periods, likelihood: str) -> T
         kept = np.isin(end, [history.start, last]) | np.isin(end, points)
         end, period, clock, speed = end[kept], period[kept], clock[kept], np.zeros(kept.sum())
     point_cell = np.searchsorted(end, points)
-    if likelihood == "ordinal":
+    if likelihood in UNTIMED:
         clock = np.minimum(np.arange(len(end)), len(points)).astype(np.float64)
         names, baseline = (), np.zeros((len(end), 0))
-        return Timeline(end, np.append(0.0, clock), speed, baseline, names, point_cell, event_point)
+        timeline = Timeline(end, np.append(0.0, clock), speed, baseline, names, point_cell, event_point)
+        if likelihood != "receiver_choice":
+            return timeline
+        senders = history.sender[history.modelled].astype(np.int64)
+        return replace(timeline, event_stratum=senders, strata=len(history.actors))
     baseline = np.column_stack([np.ones(len(end)), periods.values[period]])
     return Timeline(end, np.append(0.0, clock), speed, baseline, ("intercept", *periods.names), point_cell, event_point)
