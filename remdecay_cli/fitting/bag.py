@@ -7,10 +7,9 @@ import numpy as np
 
 from remdecay_cli.basics.arrays import Floats
 from remdecay_cli.fitting.estimation import Unfittable, estimate
-from remdecay_cli.fitting.likelihood import Likelihood
-from remdecay_cli.fitting.pilot import Bounds, Pilot
+from remdecay_cli.fitting.pilot import Bounds, Pilot, likelihood_for
 from remdecay_cli.fitting.waic import WaicSettings, waic
-from remdecay_cli.statistics.spells import Engine, Spells
+from remdecay_cli.statistics.spells import Engine
 
 
 @dataclass(frozen=True)
@@ -42,7 +41,7 @@ def fit_batch(problem: Problem, models: Sequence[tuple[int, Bounds]]) -> list[Mo
 
 
 def _fit_model(problem: Problem, number: int, bounds: Bounds) -> ModelFit:
-    likelihood = Likelihood(Spells(problem.engine, bounds))
+    likelihood = likelihood_for(problem.engine, bounds, problem.pilot)
     events, size = likelihood.events, len(likelihood.columns)
     start = problem.pilot.start(problem.engine, bounds) if problem.pilot else None
     try:

@@ -59,7 +59,7 @@ def estimate(likelihood: Likelihood, prior_sd: float | None = None, start: Float
     if runaway.any():
         raise Unfittable("estimate runs to infinity", [likelihood.columns[j] for j in np.flatnonzero(runaway)])
     loglik = best.value + float(precision @ best.coefficients**2) / 2
-    return Estimate(best.coefficients, best.covariance, loglik, best.expected, likelihood.own_effects(best.coefficients))
+    return Estimate(best.coefficients, best.covariance, loglik, best.expected, likelihood.own_effects(best.coefficients, near=True))
 
 
 def _safe_start(likelihood: Likelihood, objective: newton.Objective, start: Floats | None) -> tuple[Floats, Evaluation]:

@@ -72,7 +72,7 @@ class Likelihood:
 
     def warm_up(self) -> None:
         """Fill the caches, after which threads may share this object."""
-        self.evaluate(self.null())
+        self.given(self.null(), None, None)
 
     @cached_property
     def cell_events(self) -> Floats:
@@ -96,8 +96,8 @@ class Likelihood:
             return np.ones(len(self.timeline.end))
         return np.exp(self.timeline.baseline[:, 1:] @ coefficients[1 : self.lead])
 
-    def own_effects(self, coefficients: Floats) -> OwnEffects | None:
-        """What random effects add to each dyad at these coefficients, which must lie near the last ones."""
+    def own_effects(self, coefficients: Floats, near: bool = False) -> OwnEffects | None:
+        """What random effects add to each dyad. Coefficients that lie `near` the last ones need no pass."""
         return None
 
     def fork(self) -> "Likelihood":

@@ -1,14 +1,18 @@
 """One fixed fit from which every model takes its start, so that no result depends on which model ran before."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
 
 from remdecay_cli.basics import limits
 from remdecay_cli.basics.arrays import Floats
-from remdecay_cli.fitting.estimation import Unfittable, estimate
+from remdecay_cli.fitting.estimation import Estimate, Unfittable, estimate
 from remdecay_cli.fitting.likelihood import Likelihood
+from remdecay_cli.fitting.mixed.likelihood import Mixed, State
+from remdecay_cli.fitting.mixed.variances import RandomFit, fit_variances
+from remdecay_cli.fitting.mixed.working import Variances
 from remdecay_cli.statistics.spells import Engine, Spells
 
 Bounds = Sequence[float]
@@ -24,6 +28,7 @@ class Stepwise(NamedTuple):
 class Pilot(NamedTuple):
     model: Stepwise
     information: Floats
+    random: RandomFit | None = None  # the variances that every model shares
 
     def start(self, engine: Engine, bounds: Bounds) -> Floats:
         """The coefficients for these bounds whose rates come closest to the pilot's."""
@@ -51,15 +56,51 @@ def averaging(engine: Engine, bounds: Bounds, source: Bounds) -> Floats:
     return matrix
 
 
+def likelihood_for(engine: Engine, bounds: Bounds, pilot: Pilot | None) -> Likelihood:
+    """With `model.random`, the effects are integrated out under the pilot's variances, and start from its own."""
+    spells = Spells(engine, bounds)
+    if not engine.random:
+        return Likelihood(spells)
+    assert pilot is not None
+    assert pilot.random is not None
+    network, variances, state = pilot.random
+    spread, origin = averaging(engine, pilot.model.bounds, bounds), state.moved(0 * state.coefficients)
+    assert state.centre is not None
+    assert state.actors_centre is not None
+    size, centres = spread.shape[1], (state.centre @ spread, state.actors_centre @ spread)
+    return Mixed(spells, network, variances, State(np.zeros(size), origin.offset, origin.actors, np.eye(size), *centres))
+
+
 def fit_pilot(engine: Engine, bag: Sequence[Bounds], prior_sd: float | None) -> Pilot | None:
-    every = np.concatenate(bag)
-    if len(bag) < _FEWEST_MODELS or len(engine.columns(_STEPS)) > limits.PARAMETERS:
+    """With `model.random` there is always a pilot, or Unfittable is raised; a bag of one model is its own."""
+    if engine.random and len(bag) == 1:
+        with suppress(Unfittable):  # the model's own fit will say why
+            return fit_alone(engine, bag[0], prior_sd)[0]
+        return fit_alone(engine, bag[0], prior_sd or 1.0)[0]
+    if not engine.random and (len(bag) < _FEWEST_MODELS or len(engine.columns(_STEPS)) > limits.PARAMETERS):
         return None
     # Quantiles of the bag's own bounds lie close to most of them.
-    distinct = np.unique(every)
-    bounds = np.unique(np.quantile(distinct, np.linspace(0, 1, _STEPS + 1)[1:] ** 2, method="inverted_cdf")).tolist()
+    steps = _STEPS if len(engine.columns(_STEPS)) <= limits.PARAMETERS else min(map(len, bag))
+    shares = np.linspace(0, 1, steps + 1)[1:] ** 2
+    bounds = np.unique(np.quantile(np.unique(np.concatenate(bag)), shares, method="inverted_cdf")).tolist()
     try:
-        fit = estimate(Likelihood(Spells(engine, bounds)), prior_sd or 1.0)
+        return fit_alone(engine, bounds, prior_sd or 1.0)[0]
     except Unfittable:
+        if engine.random:
+            raise
         return None
-    return Pilot(Stepwise(bounds, fit.coefficients), np.linalg.inv(fit.covariance))
+
+
+def fit_alone(
+    engine: Engine, bounds: Bounds, prior_sd: float | None, near: Variances | None = None
+) -> tuple[Pilot, Estimate, Likelihood]:
+    """One model, with variances of its own."""
+    spells, random = Spells(engine, bounds), None
+    likelihood: Likelihood
+    if engine.random:
+        fit, likelihood = fit_variances(spells, prior_sd, near)
+        random = RandomFit(likelihood.network, likelihood.variances, likelihood.state.moved(fit.coefficients))
+    else:
+        likelihood = Likelihood(spells)
+        fit = estimate(likelihood, prior_sd)
+    return Pilot(Stepwise(bounds, fit.coefficients), np.linalg.inv(fit.covariance), random), fit, likelihood

@@ -1,0 +1,100 @@
+"""Sums over the pairs that have no history, at a cost per actor and not per pair.
+
+Such a pair depends on (a_i + b_j, b_i + a_j) alone. So the actors are spread over a grid in (a, b) by cubic
+B-splines, and each actor's sum over all partners is a correlation with one table. The listed pairs, and each
+actor's pair with itself, are then taken off again.
+"""
+
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+
+from remdecay_cli.basics.arrays import Floats, Ints
+from remdecay_cli.fitting.mixed import pairs
+from remdecay_cli.fitting.mixed.network import Network
+from remdecay_cli.fitting.mixed.pairs import PairVariance
+
+_SPACING = 0.25
+_VOID, _WIDEST = 16.0, 32.0  # a role that an actor lacks lies this far below the others
+# Undoes the blur of two B-splines, to the fourth order in the spacing.
+_SHARPEN = np.array([0, 0, 1, 0, 0]) - np.array([0, 1, -2, 1, 0]) / 3 + np.array([1, -4, 6, -4, 1]) * 31 / 360
+_VALUE, _EXPECTED, _WEIGHT, _EVIDENCE = 0, slice(1, 3), slice(3, 6), slice(6, 10)
+_REVERSED = [0, 2, 1, 5, 4, 3, 6, 7, 8, 9]
+
+
+class Quiet(NamedTuple):
+    value: float
+    expected: Floats  # by actor and role
+    blocks: Floats  # as `Network.blocks`
+    evidence: Floats  # as `pairs.evidence`, summed
+
+    def weigh(self, shifts: Floats) -> Floats:
+        """What shifts by actor and role do to `expected`. A pair's weight counts as a product of its actors'."""
+        own: Floats = self.blocks @ shifts
+        return own + self.blocks @ (np.linalg.pinv(self.blocks.sum(axis=0)) @ own.sum(axis=0)[::-1])
+
+
+def sum_quiet(network: Network, effects: Floats, log_exposure: float, spread: PairVariance) -> Quiet:
+    risk = network.risk
+    has_role = np.column_stack([risk.sends, risk.receives])
+    place = effects + np.array([log_exposure, 0.0])
+    for column, has in zip(place.T, has_role.T, strict=True):
+        floor = max(np.median(column[has]) - _VOID, column[has].max() - _WIDEST)
+        column[:] = np.where(has, np.maximum(column, floor), floor)
+    sums = _over_all(place, spread, risk.directed) - _fields(place + place[:, ::-1], spread, risk.directed)
+    low, high = network.ends.T
+    listed = _fields(place[low] + place[high, ::-1], spread, risk.directed)
+    for field, reverse in enumerate(_REVERSED):
+        sums[:, field] -= np.bincount(low, listed[:, field], len(sums))
+        sums[:, field] -= np.bincount(high, listed[:, reverse], len(sums))
+    diagonal = np.maximum(sums[:, _WEIGHT][:, ::2], 0) * has_role
+    most = np.sqrt(diagonal.prod(axis=1))
+    crossed = np.clip(sums[:, _WEIGHT][:, 1], -most, most)
+    return Quiet(
+        float(sums[:, _VALUE].sum() / 2),
+        np.maximum(sums[:, _EXPECTED], 0) * has_role,
+        np.column_stack([diagonal[:, 0], crossed, crossed, diagonal[:, 1]]).reshape(-1, 2, 2),
+        sums[:, _EVIDENCE].sum(axis=0) / 2,
+    )
+
+
+def _fields(eta: Floats, spread: PairVariance, directed: bool) -> Floats:
+    if not directed:  # half of the one direction counts for each side
+        there, back = (_fields(np.column_stack([side, np.full(len(eta), pairs.NEVER)]), spread, True) for side in eta.T)
+        halves: Floats = (there + back[:, _REVERSED]) / 2
+        return halves
+    nothing = np.zeros(eta.shape)
+    found = pairs.integrate(eta, nothing, spread)
+    return np.column_stack([found.value, found.expected, found.weight, pairs.evidence(found, nothing)])
+
+
+def _over_all(place: Floats, spread: PairVariance, directed: bool) -> Floats:
+    (rows, row_weights, first_row), (columns, column_weights, first_column) = map(_splines, place.T)
+    # Round extents let the table serve many calls.
+    lowest = (first_row + first_column) // 8 * 8
+    rows = rows + first_row + first_column - lowest
+    size = -(-int(rows.max() + columns.max() + 1) // 16) * 16
+    weights = row_weights[:, :, None] * column_weights[:, None, :]
+    partners = np.bincount((columns[:, None, :] * size + rows[:, :, None]).ravel(), weights.ravel(), size * size)
+    spectrum = _table(spread, directed, lowest, size) * np.fft.rfft2(partners.reshape(size, size)).conj()
+    nodes = np.fft.irfft2(spectrum, (size, size))[:, rows[:, :, None], columns[:, None, :]]
+    sums: Floats = np.einsum("faij,aij->af", nodes, weights)
+    return sums
+
+
+def _splines(values: Floats) -> tuple[Ints, Floats, int]:
+    """Each value's four nodes, counted from the lowest of all; their weights; and the number of that lowest."""
+    below = np.floor(values / _SPACING)
+    t = values / _SPACING - below
+    weights = np.column_stack([(1 - t) ** 3, 4 - 6 * t**2 + 3 * t**3, 4 - 6 * (1 - t) ** 2 + 3 * (1 - t) ** 3, t**3])
+    return (below - below.min()).astype(np.int64)[:, None] + np.arange(4), weights / 6, int(below.min()) - 1
+
+
+@lru_cache(maxsize=4)
+def _table(spread: PairVariance, directed: bool, lowest: int, size: int) -> np.ndarray:
+    axis = np.arange(lowest - 2, lowest + size + 2) * _SPACING
+    eta = np.column_stack([np.repeat(axis, len(axis)), np.tile(axis, len(axis))])
+    table = _fields(eta, spread, directed).T.reshape(-1, len(axis), len(axis))
+    sharpen = sum(tap * np.eye(size, len(axis), shift) for shift, tap in enumerate(_SHARPEN))
+    return np.fft.rfft2(sharpen @ table @ np.transpose(sharpen))

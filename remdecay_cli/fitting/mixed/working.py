@@ -1,0 +1,167 @@
+"""The model that one pass leaves behind: a Poisson count and an exposure for each dyad. It needs no sweep."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from remdecay_cli.basics.arrays import Floats
+from remdecay_cli.fitting.mixed import pairs
+from remdecay_cli.fitting.mixed.actors import Curvature
+from remdecay_cli.fitting.mixed.network import Network
+from remdecay_cli.fitting.mixed.pairs import PairVariance
+from remdecay_cli.fitting.mixed.quiet import sum_quiet
+
+_ITERATIONS, _HALVINGS = 80, 25
+_CLOSE, _TRUSTED = 1e-6, 0.1  # Newton's decrements at which to stop, and below which a step needs no test
+_LONGEST_STEP = 2.5  # in log rate
+
+
+class Variances(NamedTuple):
+    root: Floats  # root·root' is the covariance of an actor's (a, b)
+    pairs: PairVariance
+    lift: Floats  # by actor and role: half of the effect's own variance, which the mean rate gains
+    laplace: float = 0.0  # what integrating out the actors adds to the log-likelihood
+
+
+class Slopes(NamedTuple):
+    """Free parameters δ. They add columns·δ to the dyads' log rates, and score·δ - δ'·information·δ/2 to the value."""
+
+    columns: Floats  # with a last row for the dyad that is never at risk
+    score: Floats
+    information: Floats
+
+    @staticmethod
+    def levels(dyads: int, count: int) -> "Slopes":
+        return Slopes(np.ones((dyads + 1, count)), np.zeros(count), np.zeros((count, count)))
+
+
+@dataclass(frozen=True)
+class Working:
+    network: Network
+    variances: Variances
+    log_exposure: Floats  # of one dyad of each entry, with a last one for the dyad that is never at risk
+    slopes: Slopes
+
+    def maximise(self, actors: Floats, near: "Point | None" = None) -> "Point":
+        """Raises LinAlgError if there is no maximum within reach."""
+        here = Point(self, actors, np.zeros(len(self.slopes.score)), near)
+        for _ in range(_ITERATIONS):
+            if here.step.decrement < _CLOSE:
+                return here
+            here = here.climb()
+        raise np.linalg.LinAlgError("the random effects did not converge")
+
+
+class Step(NamedTuple):
+    actors: Floats
+    delta: Floats
+    decrement: float
+
+
+class Shrunk(NamedTuple):
+    """What the random effects take from some columns by dyad, and the information that they leave."""
+
+    information: Floats
+    by_dyad: Floats
+    by_actor: Floats
+
+
+class Point:
+    """The working model at given effects of the actors, in standard units, and given free parameters."""
+
+    def __init__(self, model: Working, actors: Floats, delta: Floats, near: "Point | None" = None) -> None:
+        self.model, self.actors, self.delta = model, actors, delta
+        network, variances, slopes = model.network, model.variances, model.slopes
+        self.effects, self._moved = actors @ variances.root.T + variances.lift, slopes.columns @ delta
+        self._base = model.log_exposure + self._moved
+        self._eta = self._base[network.dyad] + network.on_sides(self.effects)
+        self.pairs = pairs.integrate(self._eta, network.counts, variances.pairs, near and near.foresee(self._eta))
+        self.expected = np.bincount(network.dyad.ravel(), self.pairs.expected.ravel(), network.dyads + 1)
+        self.actor_expected = network.by_actor(self.pairs.expected)
+        self.value = float(
+            self.pairs.value.sum()
+            + (network.actor_events * self.effects).sum()
+            + network.events @ self._moved
+            + (slopes.score - slopes.information @ delta / 2) @ delta
+            - (actors**2).sum() / 2
+        )
+        self.quiet = None
+        if network.tabled and np.isfinite(self.value):
+            self.quiet = sum_quiet(network, self.effects, float(self._base[0]), variances.pairs)
+            self.value += self.quiet.value
+            self.expected[0] += self.quiet.expected[:, 0].sum()
+            self.actor_expected += self.quiet.expected
+
+    def foresee(self, eta: Floats) -> Floats:
+        """A guess of the pairs' log μ at another η."""
+        give = 1 / (1 + self.model.variances.pairs.variance * self.pairs.expected)
+        guess: Floats = np.minimum(self._eta + self.pairs.own + (eta - self._eta) * give, 30.0)
+        return guess
+
+    @cached_property
+    def curvature(self) -> Curvature:
+        if not np.isfinite(self.value):
+            raise np.linalg.LinAlgError("the random effects overflow")
+        return Curvature(self.model.network, self.pairs.weight, self.quiet, self.model.variances.root)
+
+    @cached_property
+    def offset(self) -> Floats:
+        """What the random effects add to each dyad's log rate."""
+        network = self.model.network
+        offset = np.zeros(network.dyads + 1)
+        offset[network.dyad] = network.on_sides(self.effects) + self.pairs.own
+        if network.pooled:
+            offset[0] = np.log(max(self.expected[0], 1e-300)) - self._base[0] - network.log_size[0]
+        return offset[:-1]
+
+    @cached_property
+    def step(self) -> Step:
+        network, slopes, root = self.model.network, self.model.slopes, self.model.variances.root
+        actors_score = (network.actor_events - self.actor_expected) @ root - self.actors
+        score = (network.events - self.expected) @ slopes.columns + slopes.score - slopes.information @ self.delta
+        by_dyad, by_actor = self.curvature.weigh(slopes.columns)
+        crossed = root.T @ by_actor
+        solved = self.curvature.solve(np.concatenate([crossed, actors_score[:, :, None]], axis=2))
+        taken = np.tensordot(crossed, solved, ((0, 1), (0, 1)))
+        information = slopes.information + slopes.columns.T @ by_dyad - taken[:, :-1]
+        delta = np.linalg.solve(information, score - taken[:, -1])
+        actors = solved[:, :, -1] - solved[:, :, :-1] @ delta
+        return Step(actors, delta, float(score @ delta + (actors_score * actors).sum()))
+
+    def climb(self) -> "Point":
+        step, model = self.step, self.model
+        longest = max(np.abs(step.actors @ model.variances.root.T).max(), np.abs(model.slopes.columns @ step.delta).max())
+        share = 1 / max(1.0, longest / _LONGEST_STEP)
+        for _ in range(_HALVINGS):
+            there = Point(model, self.actors + share * step.actors, self.delta + share * step.delta, self)
+            if there.value >= self.value - (_TRUSTED if step.decrement < _TRUSTED else 0.0):
+                return there
+            share /= 2
+        raise np.linalg.LinAlgError("the random effects did not converge")
+
+    def shrink(self, columns: Floats) -> Shrunk:
+        """`columns` has a row for each dyad. The model's free parameters must be levels."""
+        levels, root = len(self.delta), self.model.variances.root
+        every = np.zeros((len(columns) + 1, levels + columns.shape[1]))
+        every[:, :levels], every[:-1, levels:] = 1.0, columns
+        by_dyad, by_actor = self.curvature.weigh(every)
+        crossed = root.T @ by_actor
+        actors = self.curvature.solve(crossed)
+        information = every.T @ by_dyad - np.tensordot(crossed, actors, ((0, 1), (0, 1)))
+        del by_dyad
+        level = np.linalg.solve(information[:levels, :levels], information[:levels, levels:])
+        information = information[levels:, levels:] - information[levels:, :levels] @ level
+        actors, every = actors[:, :, levels:] - actors[:, :, :levels] @ level, every[:, levels:] - level.sum(axis=0)
+        left = self.curvature.weigh(every, -(root @ actors))[0]
+        left /= np.maximum(self.expected, 1e-300)[:, None]
+        every -= left
+        return Shrunk((information + information.T) / 2, every[:-1], actors)
+
+
+def log_exposure(network: Network, expected: Floats, offset: Floats) -> Floats:
+    """From the events that each dyad expected in a pass with these offsets."""
+    with np.errstate(divide="ignore"):
+        logs = np.log(np.maximum(expected, 0)) - offset - network.log_size
+    return np.append(np.maximum(logs, pairs.NEVER), pairs.NEVER)
