@@ -57,8 +57,10 @@ class Model(Section):
         "transitivity_closure",
     )
     """The statistics whose decay is learned."""
-    likelihood: Literal["exact", "paper", "ordinal"] = "exact"
-    """Integrate the rate over time, use the paper's eq. 1, or model only the order of events."""
+    likelihood: Literal["exact", "paper", "ordinal", "receiver_choice", "sender_choice"] = "exact"
+    """Integrate the rate over time, use the paper's eq. 1, or model only who acts: the dyad, receiver or sender."""
+    random: Annotated[tuple[Literal["actors", "pairs"], ...], OneOrMore, Distinct] = ()
+    """Lasting differences between actors and between pairs, which would otherwise pass for memory."""
     scaling: Literal["count", "saturating"] = "count"
     """Raw counts, or counts with diminishing returns."""
     prior_sd: Annotated[float, Field(ge=1e-6, le=1e3)] | None = None
@@ -82,6 +84,8 @@ class Model(Section):
             raise ValueError(f"has '{stray[0]}' in by_type but not in statistics; add it there")
         if len(self.time_of_day) == 1 or any(a >= b for a, b in pairwise(self.time_of_day)):
             raise ValueError("needs two or more rising hours in time_of_day, such as [0, 8, 18]")
+        if self.likelihood == "sender_choice" and "pairs" in self.random:
+            raise ValueError("has pairs in random, but sender_choice sees no receiver; keep only actors there")
         if self.likelihood == "ordinal" and (self.time_of_day or self.weekday != "none"):
             raise ValueError("has time_of_day or weekday, which cancel out of the ordinal likelihood; remove them")
         return self
@@ -247,7 +251,7 @@ class Config(Section):
                 )
         if events.type is None and (model.by_type or model.types):
             raise ValueError("model.by_type and model.types need events.type, which names the column of types")
-        if events.time_format == "order" and model.likelihood != "ordinal":
+        if events.time_format == "order" and model.likelihood in ("exact", "paper"):
             raise ValueError("events.time_format is order, so the waits are unknown; set model.likelihood: ordinal")
         if not events.directed:
             if self.risk_set.two_mode:

@@ -14,8 +14,8 @@ from remdecay_cli.decay.climbing import Climb, Summit
 from remdecay_cli.decay.inference import Inferred, infer
 from remdecay_cli.decay.layout import Layout, grid
 from remdecay_cli.fitting.estimation import Estimate, estimate
-from remdecay_cli.fitting.likelihood import Likelihood
-from remdecay_cli.statistics.spells import Engine, Spells
+from remdecay_cli.fitting.pilot import Pilot, likelihood_for
+from remdecay_cli.statistics.spells import Engine
 
 GRID_TOLERANCE = 0.1  # in standard errors
 _SEARCH_STEPS, _FIRST_STEPS, _MOST_STEPS = 16, 64, 512
@@ -29,6 +29,7 @@ class Task:
     reach: float
     prior_sd: float | None = None
     level: float = 0.95
+    pilot: Pilot | None = None  # with random effects
 
 
 @dataclass(frozen=True)
@@ -62,7 +63,7 @@ def fit_shapes(task: Task, candidates: Mapping[str, Mapping[str, str]], mapper: 
 class _Grid:
     def __init__(self, task: Task, steps: int) -> None:
         self.task, self.bounds = task, grid(task.finest, task.reach, steps)
-        self.likelihood = Likelihood(Spells(task.engine, self.bounds.tolist()))
+        self.likelihood = likelihood_for(task.engine, self.bounds.tolist(), task.pilot)
         self.likelihood.warm_up()
 
     def explore(self, shapes: Mapping[str, str], stepwise: Estimate) -> ParametricFit:
@@ -85,7 +86,7 @@ class _Grid:
         """Shrink the memory effects of a start that expects far too many events."""
         initial = np.array([parameter.name == "initial" for parameter in layout.parameters])
         for _ in range(12):
-            there = self.likelihood.evaluate(layout.coefficients(theta))
+            there = self.likelihood.fork().evaluate(layout.coefficients(theta))
             if np.isfinite(there.loglik) and there.expected.sum() < 2 * self.likelihood.events:
                 break
             theta = np.where(initial, 0.6 * theta, theta)

@@ -61,7 +61,8 @@ def estimate(likelihood: Likelihood, prior_sd: float | None = None, start: Float
     if runaway.any():
         raise Unfittable(INFINITE, [likelihood.columns[j] for j in np.flatnonzero(runaway)])
     loglik = best.value + float(precision @ best.coefficients**2) / 2
-    return Estimate(best.coefficients, best.covariance, loglik, best.expected, likelihood.own_effects(best.coefficients, near=True))
+    swayed, own = best.covariance @ likelihood.wobble(), likelihood.own_effects(best.coefficients, near=True)
+    return Estimate(best.coefficients, best.covariance + swayed @ swayed.T, loglik, best.expected, own)
 
 
 def _safe_start(likelihood: Likelihood, objective: newton.Objective, start: Floats | None) -> tuple[Floats, Evaluation]:

@@ -100,6 +100,10 @@ class Likelihood:
         """What random effects add to each dyad. Coefficients that lie `near` the last ones need no pass."""
         return None
 
+    def wobble(self) -> Floats:
+        """Columns that say how far each independent error of the random effects' variances moves the last score."""
+        return np.zeros((len(self.columns), 0))
+
     def fork(self) -> "Likelihood":
         """The same likelihood, for a climb that must not depend on any other."""
         return self

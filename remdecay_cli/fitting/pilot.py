@@ -63,7 +63,7 @@ def likelihood_for(engine: Engine, bounds: Bounds, pilot: Pilot | None) -> Likel
         return Likelihood(spells)
     assert pilot is not None
     assert pilot.random is not None
-    network, variances, state = pilot.random
+    network, variances, state, _ = pilot.random
     spread, origin = averaging(engine, pilot.model.bounds, bounds), state.moved(0 * state.coefficients)
     assert state.centre is not None
     assert state.actors_centre is not None
@@ -99,7 +99,7 @@ def fit_alone(
     likelihood: Likelihood
     if engine.random:
         fit, likelihood = fit_variances(spells, prior_sd, near)
-        random = RandomFit(likelihood.network, likelihood.variances, likelihood.state.moved(fit.coefficients))
+        random = RandomFit.of(likelihood, fit.coefficients)
     else:
         likelihood = Likelihood(spells)
         fit = estimate(likelihood, prior_sd)

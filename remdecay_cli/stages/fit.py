@@ -26,6 +26,12 @@ COEFFICIENTS = TableFile(
     | dict.fromkeys(("lag_from", "lag_to", "estimate", "std_error"), NUMBER),
 )
 POINTWISE = TableFile("pointwise", {"model": WHOLE, "elpd": ListOf("float32")}, exported=False, compared=False)
+RANDOM = TableFile("random", {"quantity": TEXT, "estimate": NUMBER})
+RANDOM_EFFECTS = TableFile(
+    "random_effects",
+    {"kind": TEXT, "sender": TEXT, "receiver": TEXT, "events": WHOLE, "estimate": NUMBER, "std_error": NUMBER},
+    compared=False,
+)
 
 
 class Best(TypedDict):
@@ -44,12 +50,14 @@ class Facts:
     scored_points: int
     best: Best | None  # by BIC
     advice: str | None  # if any model failed
+    random: dict[str, float | None] | None = None  # the rows of random.parquet
 
 
 def _build(context: Context, out: Staging) -> tuple[Facts, Summary]:
     from remdecay_cli.stages.parts.fit_files import write_fits
     from remdecay_cli.stages.parts.fit_summary import summarise_fits
     from remdecay_cli.stages.parts.fit_work import Work
+    from remdecay_cli.stages.parts.random_effects import write_random
 
     progress, models = Progress(context.store, out.recipe), context.facts(intervals.STAGE).models
     config = context.config_path
@@ -67,6 +75,8 @@ def _build(context: Context, out: Staging) -> tuple[Facts, Summary]:
     work.fit(range(models))
     outcome = write_fits(out, progress, work.bag, work.engine)
     out.afterwards = progress.discard
+    if work.engine.random and work.pilot and work.pilot.random:
+        outcome.random = write_random(out, work.engine, work.pilot.random, work.actors)
     return summarise_fits(context, outcome, work.engine, work.waic)
 
 
@@ -81,7 +91,7 @@ STAGE = Stage(
     name="fit",
     needs=[stats.STAGE, intervals.STAGE],
     settings=lambda context: select(context, *stats.FITTING_KEYS, "waic", "seed"),
-    tables=(FITS, COEFFICIENTS, POINTWISE),
+    tables=(FITS, COEFFICIENTS, POINTWISE, RANDOM, RANDOM_EFFECTS),
     unfinished=_unfinished,
     facts=Facts,
     build=_build,

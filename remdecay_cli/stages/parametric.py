@@ -56,13 +56,13 @@ class Facts:
 def _build(context: Context, out: Staging) -> tuple[Facts, Summary]:
     from remdecay_cli.decay.parametric import Task, fit_shapes
     from remdecay_cli.fitting.estimation import Unfittable
+    from remdecay_cli.stages.parts.engines import engine_for, pilot_for
     from remdecay_cli.stages.parts.study_files import load_study
-    from remdecay_cli.statistics.spells import Engine
     from remdecay_cli.workspace import workers
 
     config, candidates = context.config, _candidates(context)
     workers.prepare_process()
-    engine = Engine.prepare(load_study(context.folder), config.model.likelihood, config.model.scaling)
+    engine = engine_for(config, load_study(context.folder))
     reach = context.facts(intervals.STAGE).max_lag
     task = Task(
         engine,
@@ -70,6 +70,7 @@ def _build(context: Context, out: Staging) -> tuple[Facts, Summary]:
         reach,
         config.model.prior_sd,
         config.bma.level,
+        pilot_for(config, engine, [model.bounds for model in intervals.load_bag(context)]) if engine.random else None,
     )
     jobs = workers.affordable(context.options.jobs, engine.load)
     try:

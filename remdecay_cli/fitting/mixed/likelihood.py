@@ -15,7 +15,7 @@ from remdecay_cli.fitting.likelihood import Evaluation, Likelihood, OwnEffects
 from remdecay_cli.fitting.mixed.network import Network
 from remdecay_cli.fitting.mixed.working import Point, Slopes, Variances, Working, log_exposure
 from remdecay_cli.kernels.simd import WIDEST
-from remdecay_cli.statistics.spells import Spells
+from remdecay_cli.statistics.spells import Engine, Spells
 
 TOLERANCE = 1e-3
 _FULL_PASSES, _CHEAP_PASSES, _REMEMBERED = 25, 100, 6
@@ -60,13 +60,18 @@ class Linearised(NamedTuple):
     information: Floats
 
 
+def level_count(engine: Engine) -> int:
+    """An untimed baseline leaves the level of the rates free. Under `receiver_choice` the senders' effects take it."""
+    return int(not engine.timed and engine.likelihood != "receiver_choice")
+
+
 class Mixed(Likelihood):
     """Each evaluation starts from the best so far, so one object serves one climb."""
 
     def __init__(self, spells: Spells, network: Network, variances: Variances, start: State | None = None) -> None:
         super().__init__(spells)
         self.network, self.variances, self.tolerance = network, variances, TOLERANCE
-        self._levels = Slopes.levels(network.dyads, int(self.ordinal and spells.engine.likelihood != "receiver_choice"))
+        self._levels = Slopes.levels(network.dyads, level_count(spells.engine))
         self.state = self._start = start or State(self.null(), np.zeros(network.dyads), np.zeros((network.actors, 2)))
         self._best = -np.inf
         self._point: Point | None = None
@@ -74,6 +79,11 @@ class Mixed(Likelihood):
 
     def restart(self, variances: Variances, state: State) -> None:
         self.variances, self.state, self._start, self._best = variances, state, state, -np.inf
+
+    def wobble(self) -> Floats:
+        assert self.linearised is not None
+        means = self.linearised.means
+        return np.zeros((means.shape[1], 0)) if self.variances.wobble is None else means.T @ self.variances.wobble
 
     def fork(self) -> "Mixed":
         return copy.copy(self)

@@ -12,7 +12,7 @@ import numpy as np
 from remdecay_cli.basics.arrays import Bools, Floats
 from remdecay_cli.fitting.estimation import Estimate, Unfittable, estimate, prior_precision
 from remdecay_cli.fitting.mixed import pairs
-from remdecay_cli.fitting.mixed.likelihood import TOLERANCE, Mixed, State
+from remdecay_cli.fitting.mixed.likelihood import TOLERANCE, Mixed, State, level_count
 from remdecay_cli.fitting.mixed.network import Network
 from remdecay_cli.fitting.mixed.pairs import PairVariance
 from remdecay_cli.fitting.mixed.working import Point, Slopes, Variances, Working
@@ -23,12 +23,21 @@ _FREE_SD = 100.0  # under `receiver_choice` a sender's own level is free
 _ROUNDS, _UPDATES = 30, 300
 _SETTLED, _STILL = 4e-3, 1e-4  # changes of an SD in a round, and in an update
 _FASTEST, _WIDEST_UPDATE = 30.0, 0.5
+_NUDGE = 0.03
 
 
 class RandomFit(NamedTuple):
     network: Network
     variances: Variances
     state: State
+    log_exposure: Floats
+
+    @staticmethod
+    def of(likelihood: Mixed, coefficients: Floats) -> "RandomFit":
+        assert likelihood.linearised is not None
+        point = likelihood.linearised.point
+        state, exposure = likelihood.state.moved(coefficients), point.model.log_exposure + point.delta.sum()
+        return RandomFit(likelihood.network, likelihood.variances, state, exposure)
 
 
 def learned_roles(engine: Engine) -> Bools:
@@ -59,7 +68,7 @@ def fit_variances(spells: Spells, prior_sd: float | None, near: Variances | None
         likelihood.restart(variances, likelihood.state._replace(coefficients=start, offset=point.offset, actors=point.actors))
         previous, change = change, float(np.abs(_scales(variances) - _scales(before)).max())
         if change < _SETTLED and previous < 20 * _SETTLED:
-            likelihood.tolerance = TOLERANCE
+            likelihood.tolerance, likelihood.variances = TOLERANCE, variances._replace(wobble=_wobble(point, engine))
             return estimate(likelihood, prior_sd, start), likelihood
     raise Unfittable("the variances of model.random did not converge")
 
@@ -94,56 +103,92 @@ def _update(point: Point, engine: Engine, still: float) -> Point:
         point = point.climb()
         if point.step.decrement > 1:
             continue
-        old, ratios = point.model.variances, _ratios(point, learned, "pairs" in engine.random)
-        move = _scales(_scaled(old, learned, ratios, np.ones(3))) - _scales(old)
+        old, evidence = point.model.variances, _evidence(point, engine)
+        move = _scales(_scaled(old, learned, evidence, np.ones(3))) - _scales(old)
         if np.abs(move).max() < still and point.step.decrement < 1e-2:
             break
         agreement = np.add.reduceat(move * heading, [0, 4, 5])
         speed, heading = np.where(agreement > 0, np.minimum(1.6 * speed, _FASTEST), np.maximum(speed / 4, 1)), move
-        new = _scaled(old, learned, ratios, speed)
+        new = _scaled(old, learned, evidence, speed)
         new = new._replace(lift=_lift(new.root * learned, point.actor_expected))
         actors = point.actors @ (np.linalg.pinv(new.root) @ old.root).T
         point = Point(replace(point.model, variances=new), actors, point.delta, point)
     return point
 
 
-class _Ratios(NamedTuple):
-    actors: Floats  # the eigenvalues of a matrix of ratios
-    axes: Floats  # and its eigenvectors
-    pairs: Floats | None
+class _Evidence(NamedTuple):
+    """Sums of squared scores, and what they should average."""
+
+    actors: tuple[Floats, Floats]
+    pairs: tuple[Floats, Floats] | None
 
 
-def _ratios(point: Point, learned: Bools, of_pairs: bool) -> _Ratios:
-    curvature, values, axes = point.curvature, np.zeros(0), np.zeros((0, 0))
+def _evidence(point: Point, engine: Engine) -> _Evidence:
+    curvature, learned = point.curvature, learned_roles(engine)
     actors = (point.actors + point.step.actors)[:, learned]
-    if learned.any():
-        explained = (np.eye(2) - curvature.covariances).sum(axis=0)[np.ix_(learned, learned)]
-        whiten = np.linalg.inv(np.linalg.cholesky(explained + 1e-12 * np.eye(len(explained))))
-        values, vectors = np.linalg.eigh(whiten @ actors.T @ actors @ whiten.T)
-        axes = whiten.T @ vectors
-    if not of_pairs:
-        return _Ratios(values, axes, None)
+    of_actors = actors.T @ actors, (np.eye(2) - curvature.covariances).sum(axis=0)[np.ix_(learned, learned)]
+    if "pairs" not in engine.random:
+        return _Evidence(of_actors, None)
     sums = pairs.evidence(point.pairs, point.model.network.counts).sum(axis=0)
     if point.quiet is not None:
         sums += point.quiet.evidence
     if curvature.root.any():  # the actors' effects took some of the pairs' scores
         weight = point.pairs.weight
         sums[2:] -= [curvature.variance_along(weight[:, :2] + sign * weight[:, 1:]).sum() / 2 for sign in (1, -1)]
-    return _Ratios(values, axes, sums[:2] / np.maximum(sums[2:], 1e-9))
+    return _Evidence(of_actors, (sums[:2], np.maximum(sums[2:], 1e-9)))
 
 
-def _scaled(variances: Variances, learned: Bools, ratios: _Ratios, speed: Floats) -> Variances:
+def _scaled(variances: Variances, learned: Bools, evidence: _Evidence, speed: Floats) -> Variances:
     def factor(ratio: Floats, times: Floats | float) -> Floats:
         return np.exp(np.clip(times * np.log(np.maximum(ratio, 1e-9)) / 2, -_WIDEST_UPDATE, _WIDEST_UPDATE))
 
     root, spread = variances.root.copy(), variances.pairs
     if learned.any():
-        turned = root[:, learned] @ (ratios.axes * factor(ratios.actors, speed[0])) @ np.linalg.inv(ratios.axes)
+        squares, average = evidence.actors
+        whiten = np.linalg.inv(np.linalg.cholesky(average + 1e-12 * np.eye(len(average))))
+        ratios, vectors = np.linalg.eigh(whiten @ squares @ whiten.T)
+        axes = whiten.T @ vectors
+        turned = root[:, learned] @ (axes * factor(ratios, speed[0])) @ np.linalg.inv(axes)
         left, sds, right = np.linalg.svd(turned, full_matrices=False)
         root[:, learned] = (left * np.clip(sds, _LEAST_SD, _MOST_SD)) @ right
-    if ratios.pairs is not None:
-        spread = PairVariance(*np.clip(np.sqrt(spread) * factor(ratios.pairs, speed[1:]), _LEAST_SD, _MOST_SD) ** 2)
+    if evidence.pairs is not None:
+        sds = np.sqrt(spread) * factor(np.divide(*evidence.pairs), speed[1:])
+        spread = PairVariance(*np.clip(sds, _LEAST_SD, _MOST_SD) ** 2)
     return variances._replace(root=root, pairs=spread)
+
+
+def _wobble(point: Point, engine: Engine) -> Floats:
+    """`Variances.wobble`, by nudging each SD. The curvature is taken with the coefficients free."""
+    model, learned = point.model, learned_roles(engine)
+    point, count = model.maximise(point.actors, point, point.delta), int(learned.sum())
+    units = [np.eye(count)[[i]].T * np.eye(count)[j] for i in range(count) for j in range(i + 1)]
+    turns = [(unit + unit.T) / (1 + np.trace(unit)) for unit in units]
+    stretches: list[Floats] = list(np.eye(2)) if "pairs" in engine.random else []
+    if stretches and not model.network.at_risk.all(axis=1).any():  # one direction has one variance
+        stretches = [np.ones(2)]
+
+    def score(at: Point) -> Floats:
+        actors, of_pairs = _evidence(at, engine)
+        by_sd = np.zeros(2) if of_pairs is None else np.subtract(*of_pairs) * at.model.variances.pairs
+        return np.array([*((np.subtract(*actors) * turn).sum() for turn in turns), *(by_sd @ part for part in stretches)])
+
+    nudged = []
+    for turn in turns:
+        root = model.variances.root.copy()
+        root[:, learned] += _NUDGE * root[:, learned] @ turn
+        nudged.append(model.variances._replace(root=root))
+    for part in stretches:
+        nudged.append(model.variances._replace(pairs=PairVariance(*model.variances.pairs * np.exp(2 * _NUDGE * part))))
+    levels = Slopes.levels(model.network.dyads, level_count(engine))
+    held = replace(model, log_exposure=model.log_exposure + model.slopes.columns @ point.delta, slopes=levels)
+    falls, moves, here = [], [], score(point)
+    for variances in nudged:
+        falls.append(here - score(replace(model, variances=variances).maximise(point.actors, point, point.delta)))
+        moves.append((replace(held, variances=variances).maximise(point.actors, point).expected - point.expected)[:-1])
+    values, vectors = np.linalg.eigh((np.array(falls) + np.transpose(falls)) / (2 * _NUDGE))
+    # An SD that the data leave open counts as known to within a factor of e.
+    wobble: Floats = np.transpose(moves) / _NUDGE @ (vectors / np.sqrt(np.maximum(values, 1.0)))
+    return wobble
 
 
 def _scales(variances: Variances) -> Floats:

@@ -23,6 +23,8 @@ class Variances(NamedTuple):
     pairs: PairVariance
     lift: Floats  # by actor and role: half of the effect's own variance, which the mean rate gains
     laplace: float = 0.0  # what integrating out the actors adds to the log-likelihood
+    # Dyads × independent errors of these variances: what one standard error does to the expected events.
+    wobble: Floats | None = None
 
 
 class Slopes(NamedTuple):
@@ -44,9 +46,9 @@ class Working:
     log_exposure: Floats  # of one dyad of each entry, with a last one for the dyad that is never at risk
     slopes: Slopes
 
-    def maximise(self, actors: Floats, near: "Point | None" = None) -> "Point":
+    def maximise(self, actors: Floats, near: "Point | None" = None, delta: Floats | None = None) -> "Point":
         """Raises LinAlgError if there is no maximum within reach."""
-        here = Point(self, actors, np.zeros(len(self.slopes.score)), near)
+        here = Point(self, actors, np.zeros(len(self.slopes.score)) if delta is None else delta, near)
         for _ in range(_ITERATIONS):
             if here.step.decrement < _CLOSE:
                 return here

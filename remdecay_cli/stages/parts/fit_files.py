@@ -29,6 +29,7 @@ class Outcome:
     unreliable_models: int = 0
     most_unreliable: int = 0
     best: dict[str, Any] | None = None  # the row with the lowest BIC, and its bounds
+    random: dict[str, float | None] | None = None
 
 
 def as_part(fits: Sequence[Any]) -> Any:

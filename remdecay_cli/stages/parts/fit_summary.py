@@ -15,6 +15,7 @@ from remdecay_cli.fitting.waic import UNRELIABLE, WaicSettings
 from remdecay_cli.stages import intervals, stats
 from remdecay_cli.stages.fit import Best, Facts
 from remdecay_cli.stages.parts.fit_files import Outcome
+from remdecay_cli.stages.parts.random_effects import in_words
 from remdecay_cli.stages.running.context import Context
 from remdecay_cli.statistics.spells import Engine, Spells
 
@@ -43,8 +44,10 @@ def summarise_fits(context: Context, outcome: Outcome, engine: Engine, waic: Wai
     if row := outcome.best:
         best = Best(model=row["model"], n_parameters=row["n_parameters"], loglik=row["loglik"], bic=row["bic"])
         lines["best by BIC"] = f"model {best['model']}, log-likelihood {best['loglik']:,.2f}, BIC {best['bic']:,.2f}"
+    if outcome.random:
+        tables["random"] = in_words(outcome.random, engine.risk.directed)
     cautions += _cautions(context, outcome, engine)
-    facts = Facts(models, fitted, models - fitted, points, points - waic.first_point, best, advice)
+    facts = Facts(models, fitted, models - fitted, points, points - waic.first_point, best, advice, outcome.random)
     return facts, Summary(lines, tables=tables, warnings=cautions)
 
 

@@ -2,18 +2,19 @@
 
 import time
 from collections.abc import Sequence
+from functools import cached_property
 
 from remdecay_cli.basics.errors import counted
 from remdecay_cli.basics.summary import Summary
 from remdecay_cli.fitting.bag import ModelFit, Problem, fit_batch
-from remdecay_cli.fitting.pilot import fit_pilot
+from remdecay_cli.fitting.pilot import Pilot
 from remdecay_cli.fitting.waic import WaicSettings
 from remdecay_cli.stages.intervals import load_bag
 from remdecay_cli.stages.parts import feasibility
+from remdecay_cli.stages.parts.engines import engine_for, pilot_for
 from remdecay_cli.stages.parts.fit_files import as_part
 from remdecay_cli.stages.parts.study_files import load_study
 from remdecay_cli.stages.running.context import Context
-from remdecay_cli.statistics.spells import Engine
 from remdecay_cli.workspace import workers
 from remdecay_cli.workspace.progress import Progress, Shard
 
@@ -33,8 +34,13 @@ class Work:
         feasibility.require_known_terms(config, [term.name for term in study.terms if term.role == "memory"])
         self.bag = load_bag(context)
         self.waic = WaicSettings(first, config.waic.ahead, config.waic.method, config.waic.draws, config.seed)
-        self.engine = Engine.prepare(study, config.model.likelihood, config.model.scaling)
+        self.engine = engine_for(config, study)
+        self.actors = study.history.actors
         feasibility.require_few_parameters(len(self.engine.columns(max(len(model.bounds) for model in self.bag))))
+
+    @cached_property
+    def pilot(self) -> Pilot | None:
+        return pilot_for(self._context.config, self.engine, [model.bounds for model in self.bag])
 
     def fit_shard(self, shard: Shard) -> Summary:
         models = shard.models(len(self.bag))
@@ -57,8 +63,7 @@ class Work:
         unsaved: list[ModelFit] = []
         with context.reporter.progress("fit", len(models), len(models) - len(todo)) as advance:
             prior_sd, options = context.config.model.prior_sd, context.options
-            pilot = fit_pilot(self.engine, [model.bounds for model in self.bag], prior_sd)
-            problem, due = Problem(self.engine, self.waic, prior_sd, pilot), time.monotonic() + _SAVE_SECONDS
+            problem, due = Problem(self.engine, self.waic, prior_sd, self.pilot), time.monotonic() + _SAVE_SECONDS
             if options.scheduler:
                 results = workers.on_cluster(fit_batch, problem, batches, options.scheduler, context.reporter.note)
             else:

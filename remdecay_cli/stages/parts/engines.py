@@ -1,0 +1,24 @@
+"""The engine and the pilot that a config asks for."""
+
+from collections.abc import Sequence
+
+from remdecay_cli.basics.errors import InputError
+from remdecay_cli.config.schema import Config
+from remdecay_cli.fitting.estimation import Unfittable
+from remdecay_cli.fitting.pilot import Bounds, Pilot, fit_pilot
+from remdecay_cli.statistics.spells import Engine
+from remdecay_cli.statistics.study import Study
+
+
+def engine_for(config: Config, study: Study) -> Engine:
+    return Engine.prepare(study, config.model.likelihood, config.model.scaling, config.model.random)
+
+
+def pilot_for(config: Config, engine: Engine, bag: Sequence[Bounds]) -> Pilot | None:
+    try:
+        return fit_pilot(engine, bag, config.model.prior_sd)
+    except Unfittable as failure:
+        raise InputError(
+            f"The model cannot be fitted with model.random ({failure}). Leave out any term named there, set "
+            "model.scaling: saturating, or remove model.random."
+        ) from None

@@ -1,0 +1,60 @@
+"""The random effects' tables, and their spread in plain words."""
+
+import math
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+import pyarrow as pa
+
+from remdecay_cli.basics.summary import Cell, Table, show
+from remdecay_cli.fitting.mixed import effects
+from remdecay_cli.fitting.mixed.variances import RandomFit
+from remdecay_cli.stages.fit import RANDOM, RANDOM_EFFECTS
+from remdecay_cli.statistics.spells import Engine
+from remdecay_cli.workspace.staging import Staging
+
+_WEAK, _STRONG = 0.2, 0.7
+_SDS = {
+    "sender_sd": ("an actor one SD above the typical one", "sends", "actors do not differ in how much they send"),
+    "receiver_sd": ("an actor one SD above the typical one", "is chosen", "actors do not differ in how much they get"),
+    "pair_sd": ("a pair one SD above its actors' level", "interacts", "pairs differ no more than their actors explain"),
+}
+_CORRELATIONS = {
+    "actor_correlation": ("actors who send much", "receive much", "receive little", "sending says little of receiving"),
+    "pair_correlation": (
+        "those whom an actor favours",
+        "favour that actor",
+        "shun that actor",
+        "whether A favours B says little of whether B favours A",
+    ),
+}
+
+
+def write_random(out: Staging, engine: Engine, fit: RandomFit, actors: Sequence[str]) -> dict[str, float | None]:
+    spread, names = effects.spread(engine, fit), pa.array(actors, pa.string())
+    RANDOM.write_rows(out, spread.items())
+    with RANDOM_EFFECTS.writer(out) as file:
+        for kind, sender, receiver, events, *numbers in effects.own_effects(engine, fit):
+            ends = [names.take(pa.array(end, mask=end == effects.NOBODY)) for end in (sender, receiver)]
+            columns = [pa.repeat(kind, len(events)), *ends, events.astype(np.int64), *numbers]
+            file.write_table(pa.table(columns, schema=RANDOM_EFFECTS.schema))
+    return spread
+
+
+def in_words(spread: Mapping[str, float | None], directed: bool) -> Table:
+    rows: list[list[Cell]] = [[name, value, _meaning(name, value, directed)] for name, value in spread.items()]
+    return Table("Lasting differences, which the curves are net of", ["quantity", "estimate", "in words"], rows)
+
+
+def _meaning(name: str, value: float | None, directed: bool) -> str:
+    if value is None:
+        return "not defined, as an SD is 0"
+    if name in _SDS:
+        who, does, alike = _SDS[name]
+        if name == "sender_sd" and not directed:
+            does, alike = "takes part", "actors do not differ in how much they take part"
+        return f"{who} {does} {show(round(math.exp(value), 1 + (value < 0.1)))} times as often" if value else alike
+    who, alike, unlike, unrelated = _CORRELATIONS[name]
+    if abs(value) < _WEAK:
+        return unrelated
+    return f"{who} {'mostly' if abs(value) > _STRONG else 'tend to'} {alike if value > 0 else unlike}"
