@@ -80,7 +80,9 @@ def totals(spells: Spells, log_rate: LogRate, basis: Floats | None, centre: Floa
                 passes.totals_kernel(width)(changes, start, effects, slab, out)
     first = outs[0].first if len(outs) == 1 else np.hstack([out.first for out in outs])
     every = Totals(outs[0].rate, first, np.sum([out.second for out in outs], axis=0))
-    return every if engine.timed or stratified else Totals._make(part[1 : len(timeline.point_cell) + 1] for part in every)
+    return (
+        every if engine.timed or stratified else Totals._make(part[1 : len(timeline.point_cell) + 1] for part in every)
+    )
 
 
 def along(spells: Spells, log_rate: LogRate, values: Floats) -> Floats:
@@ -88,6 +90,7 @@ def along(spells: Spells, log_rate: LogRate, values: Floats) -> Floats:
     from scipy.sparse import csr_array
 
     engine, effects, clock = spells.engine, _effects(spells, log_rate), spells.engine.timeline.clock
+    sums: Floats
     if engine.timed:
         sums = np.cumsum(np.diff(clock)[:, None] * values, axis=0)
     else:

@@ -102,7 +102,8 @@ def tabulate(shift_by_kind: Floats) -> Floats:
 
 
 def by_kind(tally: Floats) -> Floats:
-    return tally.sum(axis=1).reshape(-1, TABLED) @ _AMOUNTS
+    sums: Floats = tally.sum(axis=1).reshape(-1, TABLED) @ _AMOUNTS
+    return sums
 
 
 @inlined

@@ -68,7 +68,9 @@ def likelihood_for(engine: Engine, bounds: Bounds, pilot: Pilot | None) -> Likel
     assert state.centre is not None
     assert state.actors_centre is not None
     size, centres = spread.shape[1], (state.centre @ spread, state.actors_centre @ spread)
-    return Mixed(spells, network, variances, State(np.zeros(size), origin.offset, origin.actors, np.eye(size), *centres))
+    return Mixed(
+        spells, network, variances, State(np.zeros(size), origin.offset, origin.actors, np.eye(size), *centres)
+    )
 
 
 def fit_pilot(engine: Engine, bag: Sequence[Bounds], prior_sd: float | None) -> Pilot | None:

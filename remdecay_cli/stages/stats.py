@@ -36,7 +36,12 @@ TRACES = TableFile(
     compared=False,
     cache=True,
 )
-FITTING_KEYS = ("model.likelihood", "model.scaling", "model.prior_sd", "model.random")  # the traces do not depend on these
+FITTING_KEYS = (
+    "model.likelihood",
+    "model.scaling",
+    "model.prior_sd",
+    "model.random",
+)  # the traces do not depend on these
 
 
 @dataclass(frozen=True)

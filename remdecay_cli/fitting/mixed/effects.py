@@ -6,7 +6,7 @@ import numpy as np
 
 from remdecay_cli.basics.arrays import Floats, Ints
 from remdecay_cli.fitting.mixed.variances import RandomFit, learned_roles
-from remdecay_cli.fitting.mixed.working import Slopes, Working
+from remdecay_cli.fitting.mixed.working import Point, Slopes, Working
 from remdecay_cli.statistics.spells import Engine
 
 _ZERO = 0.01  # an SD below this has ended at zero
@@ -42,26 +42,39 @@ def spread(engine: Engine, fit: RandomFit) -> dict[str, float | None]:
 
 
 def own_effects(engine: Engine, fit: RandomFit) -> list[Own]:
-    """Posterior means and SDs, given the coefficients. Of the pairs, those with an event in either direction."""
-    network, risk, found = fit.network, engine.risk, []
-    point = Working(network, fit.variances, fit.log_exposure, Slopes.levels(network.dyads, 0)).maximise(fit.state.actors)
-    root, curvature = fit.variances.root, point.curvature
-    means, covariances = point.actors @ root.T, root @ curvature.covariances @ root.T
-    events = network.actor_events if risk.directed else network.actor_events.sum(axis=1, keepdims=True)
-    for role in np.flatnonzero(learned_roles(engine)).tolist():
-        actors = np.flatnonzero((risk.sends, risk.receives)[role])
-        ends = (actors, np.full(len(actors), NOBODY))[:: -1 if role else 1]
-        kind = ("sender", "receiver")[role] if risk.directed else "actor"
-        found.append(Own(kind, *ends, events[actors, role], means[actors, role], covariances[actors, role, role] ** 0.5))
-    if "pairs" not in engine.random:
-        return found
-    variance, covariance = fit.variances.pairs.variance, fit.variances.pairs.covariance
-    prior, precision = np.array([[variance, covariance], [covariance, variance]]), point.pairs.precision
-    trust = prior @ precision[:, [0, 1, 1, 2]].reshape(-1, 2, 2)  # how far a pair's effects follow its own counts
-    variances = np.diagonal(prior - trust @ prior, axis1=1, axis2=2) + np.column_stack(
-        [curvature.variance_along(trust[:, side]) for side in (0, 1)]
+    """Posterior means and SDs, given the coefficients."""
+    model = Working(fit.network, fit.variances, fit.log_exposure, Slopes.levels(fit.network.dyads, 0))
+    point = model.maximise(fit.state.actors)
+    found = [_of_actors(point, role) for role in np.flatnonzero(learned_roles(engine)).tolist()]
+    return [*found, _of_pairs(point)] if "pairs" in engine.random else found
+
+
+def _of_actors(point: Point, role: int) -> Own:
+    network, loading = point.model.network, point.model.variances.root[role]
+    risk = network.risk
+    actors = np.flatnonzero((risk.sends, risk.receives)[role])
+    nobody = np.full(len(actors), NOBODY)
+    return Own(
+        ("sender", "receiver")[role] if risk.directed else "actor",
+        nobody if role else actors,
+        actors if role else nobody,
+        network.actor_events[actors, role] if risk.directed else network.actor_events[actors].sum(axis=1),
+        point.actors[actors] @ loading,
+        np.sqrt(point.curvature.covariances[actors] @ loading @ loading),
     )
-    shown, counts = network.at_risk & network.counts.any(axis=1)[:, None], network.counts
-    columns = network.ends, network.ends[:, ::-1], counts, (counts - point.pairs.expected) @ prior, np.abs(variances) ** 0.5
-    order = np.lexsort((columns[1][shown], columns[0][shown]))
-    return [*found, Own("pair", *(column[shown][order] for column in columns))]
+
+
+def _of_pairs(point: Point) -> Own:
+    """Those with an event in either direction."""
+    network, spread = point.model.network, point.model.variances.pairs
+    prior = np.array([[spread.variance, spread.covariance], [spread.covariance, spread.variance]])
+    # How far a pair's effects follow its own counts, and so take on the errors of its actors' effects.
+    trust = prior @ point.pairs.precision[:, [0, 1, 1, 2]].reshape(-1, 2, 2)
+    inherited = np.column_stack([point.curvature.variance_along(trust[:, side]) for side in (0, 1)])
+    variances = np.abs(np.diagonal(prior - trust @ prior, axis1=1, axis2=2) + inherited)
+    pair, side = np.nonzero(network.at_risk & (network.counts.sum(axis=1, keepdims=True) > 0))
+    order = np.lexsort((network.ends[pair, 1 - side], network.ends[pair, side]))
+    pair, side = pair[order], side[order]
+    means = (network.counts - point.pairs.expected) @ prior
+    sender, receiver = network.ends[pair, side], network.ends[pair, 1 - side]
+    return Own("pair", sender, receiver, network.counts[pair, side], means[pair, side], np.sqrt(variances[pair, side]))

@@ -112,7 +112,9 @@ class Mixed(Likelihood):
             self._point = None
             size = 0 if basis is None else self.lead + basis.shape[1]
             information = None if basis is None else np.full((size, size), np.nan)
-            return Evaluation(-np.inf, np.full(len(coefficients), np.nan), information, np.full(self.network.dyads, np.inf))
+            return Evaluation(
+                -np.inf, np.full(len(coefficients), np.nan), information, np.full(self.network.dyads, np.inf)
+            )
         if found.loglik > self._best - _ASTRAY:
             self._start, self._best = self.state, max(self._best, found.loglik)
         return found
@@ -134,7 +136,9 @@ class Mixed(Likelihood):
             within = found.information - means.T @ (found.expected[:, None] * means)
             shrunk, expected = point.shrink(means), point.expected[:-1]
             information, along = within + shrunk.information, found.score @ whole
-            self.linearised = Linearised(point, means, along - (self.network.events[:-1] - found.expected) @ means, within)
+            self.linearised = Linearised(
+                point, means, along - (self.network.events[:-1] - found.expected) @ means, within
+            )
             correction = (found.expected - expected) @ means
             state = State(state.coefficients, point.offset, point.actors, whole, shrunk.by_dyad, shrunk.by_actor)
             distance = 0.0

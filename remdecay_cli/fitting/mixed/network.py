@@ -41,7 +41,9 @@ class Network:
             sides.append(np.where(codes[place] == risk.code(i, j), place, elsewhere))
         sides[1][low == high] = len(codes)  # a sender's stand-in has one direction
         log_size = np.concatenate([block.log_size for block in engine.blocks])
-        network = Network(np.column_stack([low, high]), np.column_stack(sides), np.zeros(0), log_size, risk, pooled, tabled)
+        network = Network(
+            np.column_stack([low, high]), np.column_stack(sides), np.zeros(0), log_size, risk, pooled, tabled
+        )
         return network.with_events(engine.event_dyad)
 
     def with_events(self, event_dyad: Ints) -> "Network":

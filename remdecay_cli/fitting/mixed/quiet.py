@@ -32,7 +32,8 @@ class Quiet(NamedTuple):
     def weigh(self, shifts: Floats) -> Floats:
         """What shifts by actor and role do to `expected`. A pair's weight counts as a product of its actors'."""
         own: Floats = self.blocks @ shifts
-        return own + self.blocks @ (np.linalg.pinv(self.blocks.sum(axis=0)) @ own.sum(axis=0)[::-1])
+        own += self.blocks @ (np.linalg.pinv(self.blocks.sum(axis=0)) @ own.sum(axis=0)[::-1])
+        return own
 
 
 def sum_quiet(network: Network, effects: Floats, log_exposure: float, spread: PairVariance) -> Quiet:

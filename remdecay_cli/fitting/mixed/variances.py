@@ -15,7 +15,7 @@ from remdecay_cli.fitting.mixed import pairs
 from remdecay_cli.fitting.mixed.likelihood import TOLERANCE, Mixed, State, level_count
 from remdecay_cli.fitting.mixed.network import Network
 from remdecay_cli.fitting.mixed.pairs import PairVariance
-from remdecay_cli.fitting.mixed.working import Point, Slopes, Variances, Working
+from remdecay_cli.fitting.mixed.working import Point, Slopes, Variances
 from remdecay_cli.statistics.spells import Engine, Spells
 
 _FIRST_SD, _LEAST_SD, _MOST_SD = 0.8, 1e-3, 8.0
@@ -65,7 +65,9 @@ def fit_variances(spells: Spells, prior_sd: float | None, near: Variances | None
             break
         start = likelihood.state.coefficients + point.delta[-len(precision) :] if len(precision) else fit.coefficients
         variances = point.model.variances._replace(laplace=_laplace(point, engine))
-        likelihood.restart(variances, likelihood.state._replace(coefficients=start, offset=point.offset, actors=point.actors))
+        likelihood.restart(
+            variances, likelihood.state._replace(coefficients=start, offset=point.offset, actors=point.actors)
+        )
         previous, change = change, float(np.abs(_scales(variances) - _scales(before)).max())
         if change < _SETTLED and previous < 20 * _SETTLED:
             likelihood.tolerance, likelihood.variances = TOLERANCE, variances._replace(wobble=_wobble(point, engine))
@@ -170,7 +172,9 @@ def _wobble(point: Point, engine: Engine) -> Floats:
     def score(at: Point) -> Floats:
         actors, of_pairs = _evidence(at, engine)
         by_sd = np.zeros(2) if of_pairs is None else np.subtract(*of_pairs) * at.model.variances.pairs
-        return np.array([*((np.subtract(*actors) * turn).sum() for turn in turns), *(by_sd @ part for part in stretches)])
+        return np.array(
+            [*((np.subtract(*actors) * turn).sum() for turn in turns), *(by_sd @ part for part in stretches)]
+        )
 
     nudged = []
     for turn in turns:

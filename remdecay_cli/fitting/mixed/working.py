@@ -79,8 +79,9 @@ class Point:
         self.effects, self._moved = actors @ variances.root.T + variances.lift, slopes.columns @ delta
         self._base = model.log_exposure + self._moved
         self._eta = self._base[network.dyad] + network.on_sides(self.effects)
-        self.pairs = pairs.integrate(self._eta, network.counts, variances.pairs, near and near.foresee(self._eta))
-        self.expected = np.bincount(network.dyad.ravel(), self.pairs.expected.ravel(), network.dyads + 1)
+        guess = None if near is None else near.foresee(self._eta)
+        self.pairs = pairs.integrate(self._eta, network.counts, variances.pairs, guess)
+        self.expected = np.bincount(network.dyad.ravel(), self.pairs.expected.ravel(), network.dyads + 1).astype(float)
         self.actor_expected = network.by_actor(self.pairs.expected)
         self.value = float(
             self.pairs.value.sum()
@@ -134,7 +135,9 @@ class Point:
 
     def climb(self) -> "Point":
         step, model = self.step, self.model
-        longest = max(np.abs(step.actors @ model.variances.root.T).max(), np.abs(model.slopes.columns @ step.delta).max())
+        longest = max(
+            np.abs(step.actors @ model.variances.root.T).max(), np.abs(model.slopes.columns @ step.delta).max()
+        )
         share = 1 / max(1.0, longest / _LONGEST_STEP)
         for _ in range(_HALVINGS):
             there = Point(model, self.actors + share * step.actors, self.delta + share * step.delta, self)
