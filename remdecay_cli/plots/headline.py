@@ -16,7 +16,8 @@ from remdecay_cli.plots import style
 from remdecay_cli.plots.style import COLOURS, GREY, INK, View
 
 _PANEL = (3.75, 2.75)  # inches, with its labels
-_MARGINS = {"left": 0.62, "right": 0.62, "top": 0.33, "bottom": 0.52}
+_MARGINS = {"left": 0.62, "right": 0.7, "top": 0.33, "bottom": 0.52}
+_RAISED = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 _LEGEND_ROW = 0.2
 
 
@@ -106,8 +107,15 @@ def _label(axes: Axes, title: str, view: View, quantity: str) -> None:
     axes.yaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
     ratios = axes.secondary_yaxis("right")
     ticks = ratio_ticks(*axes.get_ylim())
-    ratios.set_yticks(np.log(ticks), [f"×{tick:,.0f}" if tick >= 1000 else f"×{tick:.10g}" for tick in ticks])
+    ratios.set_yticks(np.log(ticks), [_ratio_label(tick) for tick in ticks])
     ratios.set_ylabel("Rate ratio", labelpad=2)
+
+
+def _ratio_label(tick: float) -> str:
+    if 0.01 <= tick < 10_000:
+        return f"×{tick:.10g}"
+    digits, _, power = f"{tick:.0e}".partition("e")
+    return f"×{'' if digits == '1' else digits + '·'}10{str(int(power)).translate(_RAISED)}"
 
 
 def ratio_ticks(low: float, high: float) -> list[float]:

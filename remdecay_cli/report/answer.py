@@ -57,11 +57,9 @@ def sentence(found: Mapping[str, Finding], later: tuple[float, float] | None, wo
     text += "." if clear_start else "; at first the effect is unclear."
     if half.estimate is None:
         text += f" More than half of {subject} is left after {units.spoken(wording.reach, unit)}, where the lags end."
-    elif half.estimate < 2 * wording.finest and "peak_lag" not in found:
-        text += (
-            f" Half of the effect is gone within {_lag(half, unit)}; it may be sooner, as the lags below "
-            f"{units.spoken(wording.finest, unit)} are not told apart."
-        )
+    elif (half.upper or math.inf) <= 2 * wording.finest:
+        soon, step = (units.spoken(count * wording.finest, unit) for count in (2, 1))
+        text += f" Half of {subject} is gone within {soon}; steps of {step} cannot tell how soon."
     else:
         text += f" Half of {subject} is gone after {lag_interval(half, unit)}."
     if "reversal_lag" in found:
@@ -92,7 +90,7 @@ def ratio(effect: float, precision: float | None = None) -> str:
     if 0.5 < value < 2:
         return f"{value:.{max(decimals, 2)}f}"
     decimals = max(decimals, 1 - math.floor(math.log10(value or 1)))
-    return f"{round(value, decimals):,.{max(decimals, 0)}f}" if 1e-4 < value < 1e7 else f"{value:.1e}"
+    return f"{round(value, decimals):,.{max(decimals, 0)}f}" if 1e-6 < value < 1e9 else f"{value:.1e}"
 
 
 def _ratios(finding: Finding) -> str:

@@ -16,6 +16,28 @@ def describe_draws(draws: Floats, level: float) -> Floats:
     return np.column_stack([[mode_of(row) for row in ordered], draws.mean(axis=0), ordered[:, places]])
 
 
+def through_steps(bounds: Floats, means: Floats, lags: Floats) -> Floats:
+    """Draws × lags: curves through each draw's step means, which stand at the middles of the steps.
+
+    The likelihood sees only those means, so any finer detail would be the prior's invention. Monotone cubics in
+    log lag (Fritsch and Butland 1984) add none: they never overshoot, and are flat beyond the outermost middles.
+    """
+    knots = np.log(bounds - np.diff(bounds, prepend=0) / 2)
+    widths = np.diff(knots)
+    chords = np.diff(means, axis=1) / widths
+    before, after = chords[:, :-1], chords[:, 1:]
+    lean = (widths[:-1] + 2 * widths[1:]) / (3 * (widths[:-1] + widths[1:]))
+    slopes = np.zeros(means.shape)
+    np.divide(before * after, lean * after + (1 - lean) * before, out=slopes[:, 1:-1], where=before * after > 0)
+    slopes[:, 0] = chords[:, 0] / 2
+    x = np.clip(np.log(lags), knots[0], knots[-1])
+    left = np.clip(np.searchsorted(knots, x) - 1, 0, len(widths) - 1)
+    t = (x - knots[left]) / widths[left]
+    bend = widths[left] * t * (1 - t) * ((1 - t) * slopes[:, left] - t * slopes[:, left + 1])
+    curves: Floats = means[:, left] + t**2 * (3 - 2 * t) * (means[:, left + 1] - means[:, left]) + bend
+    return curves
+
+
 @dataclass(frozen=True)
 class Curve:
     lags: Floats
@@ -25,7 +47,7 @@ class Curve:
 
     @staticmethod
     def of(draws: Curves, family: Family, lags: Floats, level: float) -> "Curve":
-        values, flat = draws.at(family, lags), family.prior.counts[0]
+        values, flat = through_steps(family.bounds, draws.steps(family), lags), family.prior.counts[0]
         some = float(draws.heights.any(axis=1).mean())
         odds = some / (1 - flat), (1 - some) / flat
         return Curve(lags, values, describe_draws(values, level), odds[0] / sum(odds))

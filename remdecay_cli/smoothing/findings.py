@@ -79,7 +79,10 @@ def _fading(curve: Curve) -> Finding:
 def _peak(curve: Curve, level: float) -> int:
     """Where the effect is strongest, if that is clearly not at its start, or if its start is unclear; else 0."""
     # Going by the band's nearer edge keeps a noisy stretch from passing for the peak.
-    peak = int((np.minimum(np.abs(curve.lower), np.abs(curve.upper)) * np.abs(curve.sign)).argmax())
+    strength = np.minimum(np.abs(curve.lower), np.abs(curve.upper)) * np.abs(curve.sign)
+    if curve.sign[0]:  # what follows a change of sign is a reversal
+        strength[np.cumsum(curve.sign == -curve.sign[0]) > 0] = 0
+    peak = int(strength.argmax())
     rise = curve.sign[peak] * (curve.draws[:, peak] - curve.draws[:, 0])
     return peak if not curve.sign[0] or (rise > 0).mean() > (1 + level) / 2 else 0
 

@@ -9,13 +9,13 @@ from remdecay_cli.basics.arrays import Floats
 from remdecay_cli.basics.posterior import Description
 from remdecay_cli.fitting.estimation import Estimate, Unfittable, estimate, prior_precision
 from remdecay_cli.fitting.likelihood import Evaluation, Likelihood
-from remdecay_cli.fitting.pilot import Stepwise, averaging
+from remdecay_cli.fitting.pilot import Pilot, Stepwise, averaging, fit_alone, likelihood_for
 from remdecay_cli.smoothing.curves import Curve, describe_draws
 from remdecay_cli.smoothing.grid import Settings
 from remdecay_cli.smoothing.prior import Prior
-from remdecay_cli.smoothing.quadratic import Quadratic, expand
+from remdecay_cli.smoothing.quadratic import Quadratic, expand, loosen
 from remdecay_cli.smoothing.sampler import CHAINS, Curves, Family, Sampler
-from remdecay_cli.statistics.spells import Column, Engine, Spells
+from remdecay_cli.statistics.spells import Column, Engine
 
 LAGS = 200
 _STREAM = 7
@@ -34,6 +34,7 @@ class Smooth:
     mean: Stepwise  # the posterior mean, as a model on the fine steps
     columns: list[Column]  # of `mean` and `fine`
     fine: Estimate  # each fine step on its own
+    pilot: Pilot  # the coarse fit, with the variances of any random effects
     quadratic: Quadratic  # the last expansion
     settled: bool  # whether that lay at the average which it gave
 
@@ -49,7 +50,7 @@ def smooth(engine: Engine, settings: Settings, prior: Prior | None = None) -> Sm
     """Raises Unfittable if not even the fine steps can be fitted."""
     terms = [name for name, role in engine.terms if role == "memory"]
     sizes = [settings.sizes[name] for name in terms]
-    likelihood, fine, point = _fine_fit(engine, settings, settings.prior_sd or _WEAK_PRIOR_SD / min(sizes))
+    pilot, likelihood, fine, point = _fine_fit(engine, settings, settings.prior_sd or _WEAK_PRIOR_SD / min(sizes))
     memory = np.array([column.step is not None for column in likelihood.columns])
     family, rng = Family(prior or Prior(), settings.bounds), np.random.default_rng([settings.seed, _STREAM])
 
@@ -59,13 +60,14 @@ def smooth(engine: Engine, settings: Settings, prior: Prior | None = None) -> Sm
     # Steps with few events are far from normal around their own maximum, so expand where the curves lie.
     for _ in range(_EXPANSIONS):
         point = _towards(likelihood, point, target)
-        quadratic = expand(point.coefficients, point.score, point.information, memory, likelihood.events)
+        score, information = loosen(point.score, point.information, likelihood.wobble())
+        quadratic = expand(point.coefficients, score, information, memory, likelihood.events)
         effects = _steps(family, sampler.run(quadratic, 1, _PROBE))
         target = quadratic.coefficients(effects.mean(axis=0))
         move, scatter = target - point.coefficients, effects - effects.mean(axis=0)
         # With many terms, the Monte Carlo error of the mean adds up to a distance of its own.
         noise = 2 * ((scatter @ quadratic.information) * scatter).sum() / len(scatter) / CHAINS
-        if settled := bool(move @ point.information @ move < _SETTLED + noise):
+        if settled := bool(move @ information @ move < _SETTLED + noise):
             break
 
     draws = sampler.run(quadratic, 0, _SWEEPS)
@@ -79,6 +81,7 @@ def smooth(engine: Engine, settings: Settings, prior: Prior | None = None) -> Sm
         Stepwise(settings.bounds.tolist(), quadratic.coefficients(effects.mean(axis=0))),
         likelihood.columns,
         fine,
+        pilot,
         quadratic,
         settled,
     )
@@ -88,15 +91,15 @@ def _steps(family: Family, draws: list[Curves]) -> Floats:
     return np.hstack([own.steps(family) for own in draws])
 
 
-def _fine_fit(engine: Engine, settings: Settings, prior_sd: float) -> tuple[Likelihood, Estimate, _Point]:
+def _fine_fit(engine: Engine, settings: Settings, prior_sd: float) -> tuple[Pilot, Likelihood, Estimate, _Point]:
     bounds = settings.bounds.tolist()
     coarse = bounds[::-_COARSENING][::-1]
-    start = averaging(engine, bounds, coarse) @ estimate(Likelihood(Spells(engine, coarse)), prior_sd).coefficients
-    likelihood = Likelihood(Spells(engine, bounds))
-    fine = estimate(likelihood, prior_sd, start)
+    pilot = fit_alone(engine, coarse, prior_sd)[0]
+    likelihood = likelihood_for(engine, bounds, pilot)
+    fine = estimate(likelihood, prior_sd, averaging(engine, bounds, coarse) @ pilot.model.coefficients)
     precision = prior_precision(likelihood.columns, prior_sd)
     information = np.linalg.inv(fine.covariance) - np.diag(precision)
-    return likelihood, fine, _Point(fine.coefficients, fine.loglik, precision * fine.coefficients, information)
+    return pilot, likelihood, fine, _Point(fine.coefficients, fine.loglik, precision * fine.coefficients, information)
 
 
 def _towards(likelihood: Likelihood, here: _Point, target: Floats) -> _Point:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from remdecay_cli.basics.arrays import Bools, Floats, Ints
+from remdecay_cli.basics.arrays import Bools, Floats
 
 _POOL = 4096
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(4)
@@ -17,7 +17,7 @@ class Prior:
     steepness: tuple[float, float] = (0.7, 12.0)  # of a step, log-uniform
     bumps: float = 0.15  # their share of the pieces
     bump_width: tuple[float, float] = (0.15, 0.7)  # in log lag, log-uniform
-    heights: tuple[float, float] = (0.05, 3.0)  # their root mean square, log-uniform
+    heights: tuple[float, float] = (0.05, 6.0)  # their root mean square, log-uniform
     one_sign: float = 0.7  # the share of curves whose steps lean the same way
     together: float = 0.5  # the share of curves whose pieces lie near each other
     nearness: float = 0.8  # their standard deviation in log lag
@@ -35,11 +35,12 @@ class Pieces:
     bump: Bools
     start: float  # below this lag every curve is flat, as the steps say nothing of it
 
-    def at(self, lags: Floats, chosen: Ints | slice = slice(None)) -> Floats:
+    def at(self, lags: Floats) -> Floats:
         """Pieces × lags."""
-        x = (np.log(np.maximum(lags, self.start)) - self.log_scale[chosen, None]) * self.sharpness[chosen, None]
-        exponent = np.where(self.bump[chosen, None], x * x / 2, np.exp(np.minimum(x, 5)))
-        return np.exp(-np.minimum(exponent, 100))
+        x = (np.log(np.maximum(lags, self.start)) - self.log_scale[:, None]) * self.sharpness[:, None]
+        exponent = np.where(self.bump[:, None], x * x / 2, np.exp(np.minimum(x, 5)))
+        profiles: Floats = np.exp(-np.minimum(exponent, 100))
+        return profiles
 
 
 def make_pieces(prior: Prior, bounds: Floats, count: int = _POOL) -> Pieces:

@@ -31,6 +31,16 @@ class Quadratic:
         return others
 
 
+def loosen(score: Floats, information: Floats, wobble: Floats) -> tuple[Floats, Floats]:
+    """The same maximum with a wider covariance, where each column of `wobble` is a further error of the score."""
+    if not wobble.size:
+        return score, information
+    scale = np.sqrt(np.maximum(np.diag(information), 1e-12))[:, None]
+    carried = np.linalg.lstsq(information / scale / scale.T, wobble / scale, rcond=1e-10)[0] / scale
+    damped = wobble @ np.linalg.inv(np.eye(wobble.shape[1]) + wobble.T @ carried)
+    return score - damped @ (carried.T @ score), information - damped @ wobble.T
+
+
 def expand(point: Floats, score: Floats, information: Floats, memory: Bools, events: int) -> Quadratic:
     linear, mixed = score + information @ point, information[np.ix_(~memory, memory)]
     covariance = np.linalg.inv(information[np.ix_(~memory, ~memory)])

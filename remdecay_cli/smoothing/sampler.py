@@ -28,9 +28,8 @@ class Family:
 
     def __init__(self, prior: Prior, bounds: Floats, pieces: Pieces | None = None) -> None:
         self.prior, self.bounds, self.pieces = prior, bounds, pieces or priors.make_pieces(prior, bounds)
-        self.ripples_at = partial(priors.ripples_at, prior, bounds)
         self.piece_steps = priors.step_means(self.pieces.at, bounds)
-        self.ripple_steps = priors.step_means(self.ripples_at, bounds)
+        self.ripple_steps = priors.step_means(partial(priors.ripples_at, prior, bounds), bounds)
         self.favour, self.place_prior = priors.neighbourhoods(prior, self.pieces)
         self.ripple_sizes, self.ripple_prior = priors.ripple_sizes(prior)
         self.slots = len(prior.counts) - 1
@@ -43,13 +42,6 @@ class Curves(NamedTuple):
     pieces: Ints
     heights: Floats
     ripples: Floats
-
-    def at(self, family: Family, lags: Floats) -> Floats:
-        used, place = np.unique(self.pieces, return_inverse=True)
-        profiles, values = family.pieces.at(lags, used), self.ripples @ family.ripples_at(lags)
-        for slot, height in zip(place.reshape(self.pieces.shape).T, self.heights.T, strict=True):
-            values += height[:, None] * profiles[slot]
-        return values
 
     def steps(self, family: Family) -> Floats:
         pieces: Floats = np.einsum("ds,dsk->dk", self.heights, family.piece_steps[self.pieces])
@@ -88,9 +80,9 @@ class _Term:
         self.used = np.zeros(self.pieces.shape, bool)
         self.used[:, 0] = True
         self.law = self._choose(np.tile(self.law_prior, (CHAINS, 1)))
-        self.place = np.zeros(CHAINS, np.int64)
+        self.place: Ints = np.zeros(CHAINS, np.int64)
         # Large ripples blur the likelihood, which lets the first pieces find their places.
-        self.ripple = np.full(CHAINS, len(family.ripple_sizes) * 2 // 3)
+        self.ripple: Ints = np.full(CHAINS, len(family.ripple_sizes) * 2 // 3)
 
     def face(self, information: Floats) -> None:
         self.space = _Coordinates.of(self.family, information, self.size)

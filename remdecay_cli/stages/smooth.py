@@ -58,12 +58,13 @@ def curve_settings(context: Context, study: "Study") -> "grid.Settings":
     config, data, unit = context.config, context.facts(stats.STAGE), context.unit
     max_lag = max(units.duration_in(unit, text, "intervals") for text in config.intervals.horizons)
     finest = config.smooth.finest_lag and units.duration_in(unit, config.smooth.finest_lag, "smooth.finest_lag")
-    bounds = grid.fine_bounds(study, max_lag, data.resolution, finest or None, config.smooth.steps)
+    resolution = 1.0 if unit == units.EVENTS else data.resolution
+    bounds = grid.fine_bounds(study, max_lag, resolution, finest or None, config.smooth.steps)
     if len(bounds) < grid.FEWEST_STEPS:
         raise InputError(
             f"A smooth curve needs {grid.FEWEST_STEPS} steps or more, but the lags end at "
             f"{units.spoken(bounds[-1], unit)} and no step can be narrower than "
-            f"{units.spoken(max(finest or 0, data.resolution, 0) or bounds[0], unit)}. "
+            f"{units.spoken(max(finest or 0, resolution) or bounds[0], unit)}. "
             f"{'Lower smooth.finest_lag, raise' if finest else 'Raise'} intervals.max_lag, or set smooth: false."
         )
     sizes = grid.term_sizes(study, config.model.scaling)
@@ -74,15 +75,15 @@ def _build(context: Context, out: Staging) -> tuple[Facts, Summary]:
     from remdecay_cli.fitting.estimation import Unfittable
     from remdecay_cli.smoothing.findings import findings, probability_longer
     from remdecay_cli.smoothing.fit import smooth
+    from remdecay_cli.stages.parts.engines import engine_for
     from remdecay_cli.stages.parts.smooth_summary import summarise_smooth
     from remdecay_cli.stages.parts.study_files import load_study
-    from remdecay_cli.statistics.spells import Engine
     from remdecay_cli.workspace import workers
 
     model, level = context.config.model, context.config.bma.level
     workers.prepare_process()
     study = load_study(context.folder)
-    settings, engine = curve_settings(context, study), Engine.prepare(study, model.likelihood, model.scaling)
+    settings, engine = curve_settings(context, study), engine_for(context.config, study)
     del study  # the engine has its own copy of the traces
     try:
         result = smooth(engine, settings)

@@ -64,13 +64,14 @@ def summarise_smooth(
 
 
 def _later(curve: Curve, found: Mapping[str, Finding], round_lags: list[float]) -> tuple[float, float] | None:
-    """A round lag well past the half-life at which the effect is still clear, and the effect there."""
+    """A round lag well past the half-life at which the effect is still clear and of its first sign, and the effect there."""
     half = found.get("half_life_from_peak", found["half_life"]).estimate
     lag = next((lag for lag in round_lags if half and lag >= 2 * half), None)
     if lag is None:
         return None
     lower, median, upper = (float(np.interp(lag, curve.lags, own)) for own in (curve.lower, curve.median, curve.upper))
-    return (lag, median) if lower > 0 or upper < 0 else None
+    first = found.get("peak_effect", found["initial_effect"]).estimate or 0
+    return (lag, median) if min(lower * first, upper * first) > 0 else None
 
 
 def _by_lag(result: Smooth, lags: list[float], unit: str) -> Table:
