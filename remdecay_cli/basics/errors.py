@@ -30,5 +30,9 @@ def first_few(items: Sequence[object], most: int = 5) -> str:
     return shown if len(items) <= most else f"{shown} and {len(items) - most:,} more"
 
 
+def on_lines(lines: Sequence[int]) -> str:
+    return f"line{'s' if len(lines) > 1 else ''} {first_few(lines)}"
+
+
 def counted(number: int, noun: str) -> str:
     return f"{number:,} {noun}{'' if number == 1 else 's'}"

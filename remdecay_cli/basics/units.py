@@ -6,7 +6,7 @@ from typing import Literal
 
 from remdecay_cli.basics.errors import InputError
 
-Unit = Literal["milliseconds", "seconds", "minutes", "hours", "days", "weeks"]
+Unit = Literal["milliseconds", "seconds", "minutes", "hours", "days", "weeks", "months", "years"]
 SECONDS: dict[str, float] = {
     "milliseconds": 0.001,
     "seconds": 1,
@@ -14,8 +14,11 @@ SECONDS: dict[str, float] = {
     "hours": 3600,
     "days": 86_400,
     "weeks": 604_800,
+    "months": 2_629_746,  # the means of the Gregorian calendar
+    "years": 31_556_952,
 }
 SYMBOLS = {"milliseconds": "ms", "seconds": "s", "minutes": "min", "hours": "h", "days": "d", "weeks": "w"}
+SYMBOLS |= {"months": "mo", "years": "y"}
 UNNAMED = "time units"  # of a numeric column whose unit was not stated
 EVENTS = "events"  # of a file that has only an order
 
@@ -50,7 +53,7 @@ def duration_in(unit: str, text: str, key: str) -> float:
     if unit not in SECONDS:
         raise InputError(
             f"{key} is '{text}', but the times are in {unit} of unknown length. "
-            "Set events.unit (seconds, minutes, hours, days or weeks), or give a bare number."
+            "Set events.unit (seconds, minutes, hours, days, weeks, months or years), or give a bare number."
         )
     return number * SECONDS[own] / SECONDS[unit]
 

@@ -1,6 +1,7 @@
 """Choose the settings that suit an event history, each with its reason."""
 
-from collections.abc import Iterator
+import math
+from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -19,7 +20,7 @@ _ROUND_SECONDS = (
 _MOST_TWO_PATHS = 600_000
 _BAG_WORK = 1e8  # models × traces, which two cores fit in about half a minute
 _BUSY_COUNT = 40
-_SPARSE_EVENTS = 5000
+_STEPS = (3, 4, 5)
 
 
 class Choice(NamedTuple):
@@ -29,10 +30,12 @@ class Choice(NamedTuple):
     active: bool = True  # False for a suggestion, which is written as a comment
 
 
-def advise(observation: Observation, given_lag: str | None) -> Iterator[Choice]:
+def advise(
+    observation: Observation, given_lag: str | None, given_steps: Sequence[int] | None = None
+) -> Iterator[Choice]:
     history, unit = observation.history, observation.log.axis.unit
     span = history.end - float(history.time[0])
-    max_lag, written = _round_down(max(span / 6, min(span / 2, 10 * observation.resolution)), unit)
+    max_lag, written = _max_lag(observation, span)
     if given_lag:
         max_lag = units.duration_in(unit, given_lag, "intervals.max_lag")
     statistics, traces = ["inertia"], float(len(history.time))
@@ -56,11 +59,19 @@ def advise(observation: Observation, given_lag: str | None) -> Iterator[Choice]:
         )
     finest = _finest(observation, max_lag)
     wide = finest < 0.004 * max_lag
-    if wide or len(history.time) < _SPARSE_EVENTS:
-        yield Choice("model.prior_sd", 2, "a weak prior, as some steps may see no event")
+    # However long the log, some statistic may be zero at every event, and then no model has a finite estimate.
+    yield Choice("model.prior_sd", 2, "a weak prior, as some steps may see no event")
     yield from _rhythm(observation, span)
     yield Choice("intervals.max_lag", written, f"where memory ends; the history lasts {units.spoken(span, unit)}")
     min_size = float(f"{min(finest / max_lag, 0.15):.2g}") if wide or finest > 0.005 * max_lag else 0.005
+    if (least := observation.finest_lag / max_lag) > min_size:
+        digits = 1 - math.floor(math.log10(least))
+        min_size = min(1.0, math.ceil(round(least * 10**digits, 9)) / 10**digits)
+    room = int(1 / min_size + 1e-9)
+    if given_steps:
+        min_size = min(min_size, math.floor(1000 / max(given_steps)) / 1000)
+    elif room < max(_STEPS):
+        yield Choice("intervals.steps", list(range(max(1, room - 2), room + 1)), "the times are too coarse for more")
     yield Choice("intervals.min_size", min_size, f"no step narrower than {units.spoken(min_size * max_lag, unit)}")
     if wide:
         yield Choice("intervals.shapes", ["geometric", "increasing"], "repeats come at very different lags")
@@ -73,8 +84,25 @@ def advise(observation: Observation, given_lag: str | None) -> Iterator[Choice]:
         yield Choice("bma.spacing", "log", "describe and draw the curves on a logarithmic lag axis")
 
 
+def _max_lag(observation: Observation, span: float) -> tuple[float, str | float]:
+    unit, finest, months = observation.log.axis.unit, observation.finest_lag, observation.grain.months
+    lag = max(span / 6, min(span / 2, 10 * finest))
+    rounded = _round_down(lag, unit)
+    if not months and (rounded[0] >= 7 * finest or finest > span):
+        return rounded
+    # A round number would cut deep into the few periods that there are.
+    periods = max(1, int(lag / finest + 1e-9))
+    if periods * finest > span:
+        return rounded
+    if months:
+        count = periods * months.length
+        return periods * finest, f"{count}mo" if count % 12 else f"{count // 12}y"
+    whole = float(f"{periods * finest:.12g}")
+    return whole, f"{whole:.12g}{units.SYMBOLS[unit]}" if unit in units.SYMBOLS else whole
+
+
 def _round_down(lag: float, unit: str) -> tuple[float, str | float]:
-    if unit not in units.SECONDS or lag * units.SECONDS[unit] < 1:
+    if unit not in units.SECONDS or unit in ("months", "years") or lag * units.SECONDS[unit] < 1:
         power = 10 ** np.floor(np.log10(lag))
         rounded = float(f"{power * max(digit for digit in (1, 2, 5) if digit * power <= lag * (1 + 1e-9)):.1g}")
         return rounded, int(rounded) if rounded.is_integer() else rounded
@@ -123,6 +151,6 @@ def _rhythm(observation: Observation, span: float) -> Iterator[Choice]:
         )
     elif by_part.max() > 2 * by_part.min():
         reason = "activity follows the clock, which can pass for memory" + (
-            "" if axis.local_clock_known else "; needs events.timezone"
+            "" if axis.local_clock_known and not axis.utc_assumed else "; needs events.timezone"
         )
         yield Choice("model.time_of_day", [0, 6, 12, 18], reason, active=False)

@@ -1,6 +1,9 @@
 """`init`: look at an event file, and write a config that runs as it is."""
 
+import contextlib
+import json
 import os
+import secrets
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
@@ -8,14 +11,16 @@ from typing import Any
 import numpy as np
 import yaml
 
+from remdecay_cli.basics import units
 from remdecay_cli.basics.errors import InputError
 from remdecay_cli.basics.summary import Cell, Summary, Table
 from remdecay_cli.commands.advice import Choice, advise
 from remdecay_cli.config.document import Document
 from remdecay_cli.config.loading import validate
 from remdecay_cli.config.schema import Config
+from remdecay_cli.study.guess import Guess
 from remdecay_cli.study.log import Log, read_log
-from remdecay_cli.study.observation import Design, observe
+from remdecay_cli.study.observation import Design, Observation, observe
 from remdecay_cli.study.times import DESCRIPTIONS
 
 _SECTIONS = ("events", "risk_set", "model", "intervals", "bma")
@@ -38,6 +43,7 @@ def write_config(events: Path, target: Path, overrides: Sequence[str]) -> Summar
     settings |= {name: value for name, value in given.data.items() if not isinstance(value, dict)}
     try:
         choices, cautions = _choose(events, settings)
+        _config(events, _active(choices) | settings)
     except InputError as error:
         raise InputError(f"{error}\nWith init, give a setting as --set key=value.") from None
     relative = Path(os.path.relpath(events.resolve(), target.resolve().parent))
@@ -46,10 +52,8 @@ def write_config(events: Path, target: Path, overrides: Sequence[str]) -> Summar
         choice.key: choice for choice in (Choice("events.path", path.as_posix(), "relative to this file"), *choices)
     }
     chosen |= {key: Choice(key, value, "as you set it") for key, value in settings.items()}
-    target.parent.mkdir(parents=True, exist_ok=True)
     try:
-        with target.open("x", encoding="utf-8") as file:
-            file.write(_text(list(chosen.values())))
+        _create(target, _text(list(chosen.values())))
     except FileExistsError:
         raise refusal from None
     guesses = [choice for choice in chosen.values() if choice.active and choice.key != "events.path"]
@@ -65,6 +69,32 @@ def write_config(events: Path, target: Path, overrides: Sequence[str]) -> Summar
     }
     lines = {"wrote": str(target), "next": f"check the guesses below, then: remdecay run {target}"}
     return Summary(lines, facts, {"guesses": Table("Guesses", ["key", "value", "why"], rows)}, cautions)
+
+
+def _create(target: Path, text: str) -> None:
+    """Write the whole file or nothing, and never over another."""
+    made = [folder for folder in target.parents if not folder.exists()]
+    draft = target.with_name(f".remdecay-{secrets.token_hex(4)}.tmp")
+    try:
+        target.parent.mkdir(parents=True, exist_ok=True)
+        with draft.open("x", encoding="utf-8") as file:
+            file.write(text)
+            file.flush()
+            os.fsync(file.fileno())
+        try:
+            target.hardlink_to(draft)  # unlike a rename, it fails if the target has appeared since
+        except OSError:  # some file systems have no links
+            if os.path.lexists(target):
+                raise FileExistsError from None
+            draft.rename(target)
+    except OSError as error:
+        error.filename = str(target)
+        raise
+    finally:
+        with contextlib.suppress(OSError):
+            draft.unlink(missing_ok=True)
+            for folder in made:
+                folder.rmdir()  # only if it is still empty
 
 
 def _config(events: Path, settings: dict[str, Any]) -> Config:
@@ -85,21 +115,40 @@ def _choose(events: Path, settings: dict[str, Any]) -> tuple[list[Choice], list[
     )
     config = _config(events, {choice.key: choice.value for choice in ordered} | settings)
     log = read_log(config.events, config.unit, config.risk_set.two_mode)
-    choices = [*ordered, *_reading(log)]
-    config = _config(events, {choice.key: choice.value for choice in choices if choice.active} | settings)
+    guesses = log.guesses
+    if pending := {key: value for guess in guesses if not guess.applied for key, value in guess.settings.items()}:
+        config = _config(events, _active(ordered) | pending | settings)
+        log = read_log(config.events, config.unit, config.risk_set.two_mode)
+    choices = [*ordered, *_reading(log), *_design(log, config), *_confirming(guesses)]
+    # Times that stand for dates may go on to stand for months, which a stated resolution would hide.
+    config = _config(events, _active(choices) | {"events.resolution": None} | settings)
     observation = observe(log, Design(config.events, config.risk_set, config.model.types))
+    choices += _confirming(observation.log.guesses)
     if observation.tied:
-        reason = (
-            "dates only, so a day's events get random times in the file's order"
-            if observation.ties == "jitter"
-            else "events at one time do not see each other"
-        )
-        choices.append(Choice("events.ties", observation.ties, reason))
-    # The config settles the guesses that these warnings asked about.
-    cautions = [
-        text for text in observation.warnings if "to confirm it" not in text and "Confirm or correct" not in text
-    ]
-    return [*choices, *advise(observation, settings.get("intervals.max_lag"))], cautions
+        choices.append(Choice("events.ties", observation.ties, _ties_reason(observation)))
+    settled = [guess.warning for guess in observation.log.guesses if guess.applied]
+    cautions = [text for text in observation.warnings if text not in settled]
+    advice = advise(
+        observation,
+        settings.get("intervals.max_lag"),
+        config.intervals.steps if "intervals.steps" in settings else None,
+    )
+    return [*choices, *advice], cautions
+
+
+def _active(choices: Sequence[Choice]) -> dict[str, Any]:
+    return {choice.key: choice.value for choice in choices if choice.active}
+
+
+def _confirming(guesses: Sequence[Guess]) -> list[Choice]:
+    return [Choice(key, value, guess.reason) for guess in guesses for key, value in guess.settings.items()]
+
+
+def _ties_reason(observation: Observation) -> str:
+    if observation.ties == "simultaneous":
+        return "events at one time do not see each other"
+    period = units.spoken(observation.resolution, observation.log.axis.unit)
+    return f"a time stands for {period}, within which events get random times in the file's order"
 
 
 def _reading(log: Log) -> Iterator[Choice]:
@@ -113,24 +162,30 @@ def _reading(log: Log) -> Iterator[Choice]:
             log.axis.reading,
             f"{DESCRIPTIONS.get(log.axis.reading, 'a pattern')}; lags are in {log.axis.unit}",
         )
-    if log.axis.reading == "number" and log.axis.unit == "time units":
+    if log.axis.reading == "number" and log.axis.unit == units.UNNAMED:
         yield Choice(
             "events.unit",
             "days",
-            "say what 1 means, from seconds to weeks, to get units in the results",
+            "say what 1 means, from seconds to years, to get units in the results",
             active=False,
         )
+
+
+def _design(log: Log, config: Config) -> Iterator[Choice]:
     pairs = set(zip(log.sender, log.receiver, strict=True))
-    if len(pairs) < _ENOUGH_PAIRS:
+    if len(pairs) < _ENOUGH_PAIRS or config.risk_set.two_mode or not config.events.directed:
         return
     if not set(log.sender) & set(log.receiver):
         yield Choice("risk_set.two_mode", True, "no sender is ever a receiver")
     elif not any((receiver, sender) in pairs for sender, receiver in pairs):
         dense = len(pairs) > 0.25 * len(np.union1d(log.sender, log.receiver)) ** 2 / 2
-        yield Choice("events.directed", False, "no pair ever appears in both orders", active=dense)
+        if len(log.time) > len(pairs):  # a pair that meets once has only one order to show
+            yield Choice("events.directed", False, "no pair ever appears in both orders", active=dense)
 
 
 def _yaml(value: Any) -> str:
+    if isinstance(value, str) and not value.isprintable():
+        return json.dumps(value)  # on one line
     if isinstance(value, float):
         return np.format_float_positional(value, trim="-")
     return yaml.safe_dump([value], default_flow_style=True, allow_unicode=True, width=10_000).strip()[1:-1]

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from remdecay_cli.basics import units
-from remdecay_cli.basics.errors import counted
+from remdecay_cli.basics.errors import counted, first_few
 from remdecay_cli.study.covariates import Covariate
 from remdecay_cli.study.observation import Observation
 from remdecay_cli.study.options import EventOptions
@@ -19,7 +19,12 @@ def account(observation: Observation, options: EventOptions, covariates: Sequenc
     first = axis.show(log.time[0] if options.start is None else history.start)
     last = axis.show(log.time[-1] if options.end is None else history.end - 1e-3 * resolution * axis.dates_only)
     lines = {
-        "rows read": f"{log.rows:,}",
+        "rows read": f"{log.rows:,}"
+        + (
+            f", one for each receiver in {counted(log.rows - log.further_receivers, 'row')}"
+            if log.further_receivers
+            else ""
+        ),
         "columns": ", ".join(f"{role} = {name}" for role, name in log.columns.items()),
         "rows left out": left_out or "none",
         "events": f"{len(history.time):,}, of which {modelled:,} are modelled and the rest only remembered",
@@ -30,7 +35,11 @@ def account(observation: Observation, options: EventOptions, covariates: Sequenc
         "span": f"{first} to {last} ({units.spoken(history.end - history.start, axis.unit)})",
         "unit": f"{axis.unit}; times were read as {DESCRIPTIONS.get(axis.reading, axis.reading)}",
         "ties": f"{observation.ties}; {counted(observation.tied, 'event')} share a recorded time"
-        + (f", at a resolution of {units.spoken(resolution, axis.unit)}" if observation.tied and resolution else ""),
+        + (
+            f", at a resolution of {units.spoken(resolution, axis.unit)}"
+            if resolution and (observation.tied or axis.whole_periods)
+            else ""
+        ),
     }
     if history.types:
         lines["types"] = ", ".join(
@@ -38,4 +47,15 @@ def account(observation: Observation, options: EventOptions, covariates: Sequenc
         )
     if len(observation.gaps):
         lines["gaps"] = f"{counted(len(observation.gaps), 'gap')} in observation"
+    for covariate in covariates:
+        lines[f"covariate {covariate.name}"] = _described(covariate)
     return lines
+
+
+def _described(covariate: Covariate) -> str:
+    if covariate.levels is None:
+        kind = f"numbers from {covariate.value.min():g} to {covariate.value.max():g}"
+    else:
+        reference = "" if covariate.effect == "same" else " (the reference)"
+        kind = f"categories {first_few([covariate.levels[0] + reference, *covariate.levels[1:]], 12)}"
+    return f"{kind}; {covariate.defaults:,} of {counted(len(covariate.value), 'value')} by default"

@@ -10,13 +10,17 @@ import pandas as pd
 from remdecay_cli.basics import limits
 from remdecay_cli.basics.arrays import Bools, Floats, Ints, Texts
 from remdecay_cli.basics.errors import InputError, counted, first_few
+from remdecay_cli.study.columns import wanted
+from remdecay_cli.study.grain import Grain
 from remdecay_cli.study.history import EventHistory
 from remdecay_cli.study.log import Log
 from remdecay_cli.study.options import ActorOptions, RiskOptions
 from remdecay_cli.study.times import TimeAxis
-from remdecay_cli.tables.table import TextTable, Wanted, read_table
+from remdecay_cli.tables.files import read_table
+from remdecay_cli.tables.header import Wanted
+from remdecay_cli.tables.table import InputTable
 
-NO_VALUE = ("", "NA", "N/A", "NaN", "nan", "NULL", "null", "#N/A", ".")
+NO_VALUE = ("", "NA", "N/A", "NaN", "nan", "NULL", "null", ".", "n/a", "N/a", "n.a.", "N.A.", "<NA>", "\\N")
 
 
 @dataclass(frozen=True)
@@ -27,11 +31,13 @@ class Presence:
     enter: Floats
     leave: Floats
 
-    def covering(self, history: EventHistory, log: Log, width: float) -> "Presence":
+    def covering(self, history: EventHistory, log: Log, grain: Grain) -> "Presence":
         """The stays, merged where they overlap, after checking that they hold every modelled event."""
         merged: list[tuple[int, float, float]] = []
         slack = 2 * history.tolerance
-        for actor, enter, leave in sorted(zip(self.actor.tolist(), self.enter, self.leave + width, strict=True)):
+        for actor, enter, leave in sorted(
+            zip(self.actor.tolist(), grain.start(self.enter), grain.end(self.leave), strict=True)
+        ):
             if merged and merged[-1][0] == actor and enter <= merged[-1][2] + slack:
                 merged[-1] = (actor, merged[-1][1], max(leave, merged[-1][2]))
             else:
@@ -66,7 +72,10 @@ def number_actors(log: Log, options: RiskOptions) -> tuple[Log, Cast]:
         senders, receivers = sorted(set(log.sender)), sorted(set(log.receiver))
     else:
         senders = receivers = sorted({*log.sender, *log.receiver, *top})
-    listed = None if options.actors is None else _read_list(options.actors, log)
+    listed = None
+    if options.actors is not None:
+        listed, cautions = _read_list(options.actors, log)
+        log = replace(log, warnings=[*log.warnings, *cautions])
     if listed is not None and not options.top:
         silent = set(listed[0]) - {*senders, *receivers}
         senders = sorted({*senders, *silent})
@@ -108,34 +117,35 @@ def _among_most_active(log: Log, options: RiskOptions) -> tuple[Log, list[str]]:
     return log.without(~kept, "outside risk_set.top"), chosen
 
 
-def _read_list(options: ActorOptions, log: Log) -> tuple[Texts, Floats, Floats]:
-    stay = [Wanted(role, given) for role in ("enter", "leave") if (given := getattr(options, role))]
-    table = read_table(options, "risk_set.actors", [Wanted("actor", options.actor), *stay])
-    names = actor_column(table, Wanted("actor", options.actor), 0)
+def _read_list(options: ActorOptions, log: Log) -> tuple[tuple[Texts, Floats, Floats], list[str]]:
+    stay = [wanted(role, given) for role in ("enter", "leave") if (given := getattr(options, role))]
+    table = read_table(options, "risk_set.actors", [wanted("actor", options.actor), *stay])
+    names = actor_column(table, wanted("actor", options.actor), 0)
     if unlisted := sorted({*log.sender, *log.receiver} - set(names)):
         raise InputError(
             f"{options.path} lacks {counted(len(unlisted), 'actor')} with events: {first_few(unlisted)}. "
             "Add them, or check risk_set.actors.actor and risk_set.actors.header."
         )
-    enter = time_column(table, Wanted("enter", options.enter), log.axis, -np.inf)
-    leave = time_column(table, Wanted("leave", options.leave), log.axis, np.inf)
+    enter = time_column(table, wanted("enter", options.enter), log.axis, -np.inf)
+    leave = time_column(table, wanted("leave", options.leave), log.axis, np.inf)
     if (backwards := leave < enter).any():
         raise InputError(f"{options.path}, {table.where(backwards)}: the actor leaves before entering. Mend the times.")
-    return names, enter, leave
+    return (names, enter, leave), table.warnings
 
 
-def actor_column(table: TextTable, wanted: Wanted, fallback: int) -> Texts:
-    names = table.column(table.find(wanted, fallback))
+def actor_column(table: InputTable, wanted: Wanted, fallback: int) -> Texts:
+    names = table.column(table.find(wanted, fallback)).texts
     if (empty := names == "").any():
         raise InputError(f"{table.options.path}, {table.where(empty)}: the {wanted.role} is missing. Mend the file.")
     return names
 
 
-def time_column(table: TextTable, wanted: Wanted, axis: TimeAxis, if_empty: float) -> Floats:
+def time_column(table: InputTable, wanted: Wanted, axis: TimeAxis, if_empty: float) -> Floats:
     if wanted.given is None:
         return np.full(len(table.lines), if_empty)
-    texts = table.column(table.find(wanted))
-    times = np.where(np.isin(texts, NO_VALUE), if_empty, axis.place(texts, table))
+    column = table.column(table.find(wanted))
+    texts = column.texts
+    times = np.where(np.isin(texts, NO_VALUE), if_empty, axis.place(column, table))
     if if_empty == np.inf and axis.origin is not None:
         times[[text.startswith("9999-") for text in texts]] = np.inf  # how databases write "no end"
         if not axis.dates_only:

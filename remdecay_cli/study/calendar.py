@@ -10,7 +10,8 @@ from remdecay_cli.basics.errors import InputError, first_few
 from remdecay_cli.study.gaps import covered
 from remdecay_cli.study.history import Periods
 from remdecay_cli.study.observation import Observation
-from remdecay_cli.study.times import DAY, TimeAxis
+from remdecay_cli.study.times import TimeAxis
+from remdecay_cli.tables.stamps import DAY
 
 _WEEKDAYS = ("Monday", "Tuesday", "Wednesday", "Thursday", "Friday", "Saturday", "Sunday")
 _HOUR = DAY / 24
@@ -19,6 +20,11 @@ _HOUR = DAY / 24
 def make_periods(observation: Observation, hours: Sequence[float], weekday: str) -> Periods:
     """`hours` are those at which the parts of the day start. `weekday` is none, each or weekend."""
     history, axis, gaps = observation.history, observation.log.axis, observation.gaps
+    if weekday != "none" and axis.unit in units.SECONDS and observation.grain.width >= 7 * axis.day:
+        raise InputError(
+            "model.weekday needs the day of each event, and the times stand for weeks or more. Remove it, or set "
+            "events.resolution: 1d if the events took place on those very days."
+        )
     changes: Floats = np.zeros(0)
     clock: Floats = np.zeros(1)
     if hours or weekday != "none":
@@ -50,6 +56,15 @@ def make_periods(observation: Observation, hours: Sequence[float], weekday: str)
         columns |= {f"{key}:{levels[code]}": level == code for code in used[1:]}
     values = np.array(list(columns.values()), dtype=np.float64).reshape(-1, len(start)).T
     return Periods(start, observed, tuple(columns), values)
+
+
+def clock_warnings(axis: TimeAxis, hours: Sequence[float], weekday: str) -> list[str]:
+    if not axis.utc_assumed or (not hours and weekday == "none"):
+        return []
+    return [
+        f"The times are written in UTC, so model.{'time_of_day' if hours else 'weekday'} follows that clock. Set "
+        "events.timezone to where the actors are, or to UTC to confirm it."
+    ]
 
 
 def local_hours(axis: TimeAxis, time: Floats) -> Floats:

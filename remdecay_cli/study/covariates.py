@@ -10,10 +10,15 @@ from remdecay_cli.basics import limits
 from remdecay_cli.basics.arrays import Floats, Ints, Texts
 from remdecay_cli.basics.errors import InputError, counted, first_few, suggestion
 from remdecay_cli.study.actors import NO_VALUE, actor_column, time_column
+from remdecay_cli.study.columns import wanted
+from remdecay_cli.study.covariate_checks import check_categories, refuse_amounts, unmatched_names
 from remdecay_cli.study.observation import Observation
 from remdecay_cli.study.options import CovariateOptions
+from remdecay_cli.tables.cells import clean
+from remdecay_cli.tables.column import Column
+from remdecay_cli.tables.files import read_table
 from remdecay_cli.tables.numbers import read_numbers
-from remdecay_cli.tables.table import TextTable, Wanted, clean, read_table
+from remdecay_cli.tables.table import InputTable
 
 
 @dataclass(frozen=True)
@@ -27,10 +32,11 @@ class Covariate:
     value: Floats  # for categories, the number of the level
     levels: tuple[str, ...] | None  # the reference first
     warnings: list[str]
+    defaults: int = 0  # how many of the values are the default
 
 
 class _Source(NamedTuple):
-    table: TextTable
+    table: InputTable
     options: CovariateOptions
     observation: Observation
 
@@ -43,11 +49,11 @@ class _Source(NamedTuple):
 
 def read_covariate(options: CovariateOptions, key: str, observation: Observation) -> Covariate:
     roles = ("sender", "receiver") if options.effect == "dyad" else ("actor",)
-    wanted = [Wanted(role, getattr(options, role)) for role in roles]
-    extra = [Wanted(role, given) for role in ("column", "time") if (given := getattr(options, role))]
-    table = read_table(options, key, [*wanted, *extra])
+    ends = [wanted(role, getattr(options, role)) for role in roles]
+    extra = [wanted(role, given) for role in ("column", "time") if (given := getattr(options, role))]
+    table = read_table(options, key, [*ends, *extra])
     source = _Source(table, options, observation)
-    names = [actor_column(table, column, place) for place, column in enumerate(wanted)]
+    names = [actor_column(table, column, place) for place, column in enumerate(ends)]
     rows, needed = _holders(source, names)
     cautions = list(table.warnings)
     if options.effect == "dyad" and (unused := ~np.isin(np.arange(len(table.lines)), rows["row"])).any():
@@ -55,15 +61,22 @@ def read_covariate(options: CovariateOptions, key: str, observation: Observation
             f"{options.path.name}: {counted(int(unused.sum()), 'row')} ({table.where(unused)}) went unused, as the "
             f"pair is not at risk; the first is '{names[0][unused][0]}' to '{names[1][unused][0]}'."
         )
-    texts = np.full(len(table.lines), "1", dtype=object)
+    column = Column(np.full(len(table.lines), "1", dtype=object))
     if options.column is not None:
-        texts = table.column(table.find(Wanted("column", options.column)))
-    times = time_column(table, Wanted("time", options.time), observation.log.axis, -np.inf)
-    rows = rows.assign(text=texts[rows["row"]], time=times[rows["row"]], line=table.lines[rows["row"]])
-    rows = _completed(source, rows, needed)
-    value, levels = _values(source, rows)
+        column = table.column(table.find(wanted("column", options.column)))
+    times = time_column(table, wanted("time", options.time), observation.log.axis, -np.inf)
+    stored = np.full(len(times), np.nan) if column.numbers is None else column.numbers
+    cells = {"text": column.texts, "stored": stored, "time": observation.grain.named(times), "line": table.lines}
+    rows = _completed(source, rows.assign(**{name: own[rows["row"]] for name, own in cells.items()}), needed)
+    value, levels = _values(source, rows, column.categorical)
+    if options.effect != "dyad":
+        lacking = [observation.history.actors[holder] for holder in rows["holder"][rows["line"] == 0]]
+        cautions += unmatched_names(table, names[0], observation.history.actors, lacking)
+    if levels:
+        cautions += check_categories(levels, options, key)
     name = options.name or f"{options.effect}_{options.column or options.path.name.split('.')[0]}"
-    return Covariate(name, options.effect, rows["holder"].to_numpy(), rows["time"].to_numpy(), value, levels, cautions)
+    holder, time, defaults = rows["holder"].to_numpy(), rows["time"].to_numpy(), int(rows["default"].sum())
+    return Covariate(name, options.effect, holder, time, value, levels, cautions, defaults)
 
 
 def _holders(source: _Source, names: list[Texts]) -> tuple[pd.DataFrame, Ints]:
@@ -92,7 +105,10 @@ def _completed(source: _Source, rows: pd.DataFrame, needed: Ints) -> pd.DataFram
     options, history, key = source.options, source.observation.history, source.table.key
     default = options.default if options.column is not None else options.default or "0"
     remedy = f"Mend the file, or give a value for such cases with {key}.default."
-    if (blank := rows["text"].isin(NO_VALUE)).any():
+    dashes = () if rows["text"].eq("+").any() else ("-", "--", "–", "—")  # beside a plus, a dash is a minus
+    blank = rows["text"].isin([*NO_VALUE, *dashes, "?"])
+    rows = rows.assign(default=blank)
+    if blank.any():
         if default is None:
             first = rows[blank].iloc[0]
             raise InputError(
@@ -121,14 +137,22 @@ def _completed(source: _Source, rows: pd.DataFrame, needed: Ints) -> pd.DataFram
             f"{first_few([source.describe(holder) for holder in lacking[:4].tolist()], 4)} ({len(lacking):,} in all). "
             f"{remedy}"
         )
-    filled = pd.DataFrame({"holder": lacking, "time": -np.inf, "text": clean(default or ""), "line": 0})
+    filled = pd.DataFrame(
+        {"holder": lacking, "time": -np.inf, "text": clean(default or ""), "line": 0, "default": True}
+    )
     return pd.concat([filled, rows] if len(lacking) else [rows]).sort_values(["holder", "time"])
 
 
-def _values(source: _Source, rows: pd.DataFrame) -> tuple[Floats, tuple[str, ...] | None]:
+def _values(source: _Source, rows: pd.DataFrame, stored_as_categories: bool) -> tuple[Floats, tuple[str, ...] | None]:
     options, key, texts = source.options, source.table.key, rows["text"].to_numpy(dtype=object)
-    numbers = np.full(len(texts), np.nan) if options.categorical else read_numbers(source.table, texts)
-    categorical = options.categorical if options.categorical is not None else bool(np.isnan(numbers).all())
+    categorical = options.categorical
+    if categorical is None and stored_as_categories and options.effect in ("sender", "receiver", "dyad"):
+        categorical = True
+    column = Column(texts, rows["stored"].to_numpy(dtype=np.float64))
+    numbers = np.full(len(texts), np.nan) if categorical else read_numbers(source.table, column)
+    if categorical is None:
+        categorical = bool(np.isnan(numbers).all())
+        refuse_amounts(rows, options, key)
     if not categorical:
         if (wrong := np.isnan(numbers)).any():
             line = rows["line"].to_numpy()[wrong][0]

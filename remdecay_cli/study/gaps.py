@@ -7,6 +7,7 @@ import numpy as np
 from remdecay_cli.basics import units
 from remdecay_cli.basics.arrays import Bools, Floats
 from remdecay_cli.basics.errors import InputError, counted, first_few
+from remdecay_cli.study.grain import Grain
 from remdecay_cli.study.history import EventHistory
 from remdecay_cli.study.log import Log
 from remdecay_cli.study.options import RiskOptions
@@ -21,11 +22,10 @@ class Gaps(NamedTuple):
     warnings: list[str]
 
 
-def find_gaps(history: EventHistory, log: Log, options: RiskOptions, width: float) -> Gaps:
-    """`width` is the stretch that one recorded time stands for."""
+def find_gaps(history: EventHistory, log: Log, options: RiskOptions, grain: Grain) -> Gaps:
     time, slack, cautions = history.time, 2 * history.tolerance, []
     stretches = np.array([log.axis.setting(text, "risk_set.gaps") for gap in options.gaps for text in gap])
-    stretches = stretches.reshape(-1, 2) + np.array([width, 0])
+    stretches = np.column_stack([grain.end(stretches[::2]), grain.start(stretches[1::2])])
     for gap, (low, high) in zip(options.gaps, stretches, strict=True):
         if high <= low:
             raise InputError(

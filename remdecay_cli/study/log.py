@@ -1,18 +1,31 @@
-"""Read the event file: choose its columns, and apply the stated policy to each kind of unusable row."""
+"""Read the event file, and apply the stated policy to each kind of unusable row."""
 
-from collections import defaultdict
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pandas as pd
 
 from remdecay_cli.basics import units
 from remdecay_cli.basics.arrays import Bools, Floats, Ints, Texts
-from remdecay_cli.basics.errors import InputError, counted, first_few
+from remdecay_cli.basics.errors import InputError, counted, on_lines
+from remdecay_cli.study.columns import choose_columns, event_columns, stated_design, unused_clock
+from remdecay_cli.study.guess import NONE, Guess
+from remdecay_cli.study.names import differing_by_case, standing_for_nothing
 from remdecay_cli.study.options import EventOptions
-from remdecay_cli.study.times import TimeAxis, Times, read_times
-from remdecay_cli.tables.numbers import parse_numbers, read_numbers
-from remdecay_cli.tables.table import TextTable, Wanted, clean, looks_like_value, read_table
+from remdecay_cli.study.receivers import listed_senders, split_receivers
+from remdecay_cli.study.time_column import Times, read_times
+from remdecay_cli.study.times import TimeAxis
+from remdecay_cli.tables.column import Column
+from remdecay_cli.tables.files import read_table
+from remdecay_cli.tables.numbers import read_numbers
+from remdecay_cli.tables.table import InputTable
+
+_REASONS = {
+    "missing": "incomplete",
+    "bad_times": "unreadable time",
+    "self_loops": "self-loop",
+    "duplicates": "duplicate",
+}
 
 
 @dataclass(frozen=True)
@@ -27,9 +40,11 @@ class Log:
     line: Ints
     axis: TimeAxis
     columns: dict[str, str]
-    rows: int
+    rows: int  # a row with several receivers counts once for each, so that the counts add up
     left_out: dict[str, int]
-    warnings: list[str]
+    warnings: list[str]  # those of the guesses too
+    guesses: list[Guess] = field(default_factory=list)
+    further_receivers: int = 0  # beyond the first of each row
 
     def take(self, rows: Bools | Ints) -> "Log":
         names = ("time", "sender", "receiver", "type", "weight", "line")
@@ -46,18 +61,21 @@ class Log:
 class _Screen:
     """Applies each policy to the rows that are still in."""
 
-    def __init__(self, table: TextTable, options: EventOptions) -> None:
-        self.table, self.options = table, options
-        self.kept = np.ones(len(table.lines), dtype=bool)
+    def __init__(self, lines: Ints, options: EventOptions) -> None:
+        self.lines, self.options = lines, options
+        self.kept = np.ones(len(lines), dtype=bool)
         self.left_out: dict[str, int] = {}
         self.warnings: list[str] = []
+
+    def where(self, rows: Bools) -> str:
+        return on_lines(np.unique(self.lines[rows]).tolist())
 
     def apply(self, key: str, rows: Bools, problem: str, remedy: str = "Mend the file") -> None:
         rows = rows & self.kept
         if not rows.any():
             return
         policy, path = getattr(self.options, key), self.options.path
-        found = f"{counted(int(rows.sum()), 'row')} {problem} ({self.table.where(rows)})"
+        found = f"{counted(int(rows.sum()), 'row')} {problem} ({self.where(rows)})"
         if policy == "error" or (policy == "drop" and (rows == self.kept).all()):
             escape = f", or set events.{key}: drop to leave them out" if policy == "error" else ""
             raise InputError(f"{path}: {found}. {remedy}{escape}.")
@@ -68,25 +86,26 @@ class _Screen:
             )
             return
         self.kept &= ~rows
-        self.left_out[key] = int(rows.sum())
+        self.left_out[key] = self.left_out.get(key, 0) + int(rows.sum())
         self.warnings.append(f"{path.name}: left out {found}, as events.{key} is drop.")
 
 
 def read_log(options: EventOptions, unit: str | None, two_mode: bool = False) -> Log:
-    roles = ["sender", "receiver", *(role for role in ("type", "weight") if getattr(options, role))]
-    roles = roles if options.time_format == "order" else ["time", *roles]
-    wanted = [Wanted(role, getattr(options, role)) for role in roles]
-    table = read_table(options, "events", wanted)
-    screen = _Screen(table, options)
-    index = _find_columns(table, wanted, screen.warnings)
-    text = {role: table.column(index[role]) for role in roles}
-    for role in roles:
-        screen.apply("missing", text[role] == "", f"without a {role}")
+    table = read_table(options, "events", event_columns(options))
+    index, guesses = choose_columns(table, options)
+    columns = {role: table.column(place) for role, place in index.items() if role != "clock"}
+    receivers = split_receivers(columns["receiver"], columns["sender"].texts, table.lines, options)
+    row = receivers.row
+    text = {role: column.texts[row] for role, column in columns.items()} | {"receiver": receivers.names}
+    screen = _Screen(table.lines[row], options)
+    for role, column in columns.items():
+        _screen_empty(screen, role, text[role] == "", None if column.errors is None else column.errors[row])
     if options.time_format == "order":
-        times = Times(np.arange(1.0, len(table.lines) + 1), TimeAxis(units.EVENTS, "order"), [])
+        times = Times(np.arange(1.0, len(table.lines) + 1), TimeAxis(units.EVENTS, "order"))
     else:
-        times = read_times(table, text["time"], options, unit)
-        _screen_times(screen, times, text["time"])
+        times = read_times(table, index, columns["time"], options, unit)
+        _screen_times(screen, times, text["time"], row)
+    index = {role: place for role, place in index.items() if role != "clock" or times.clock}
     if not two_mode:
         screen.apply(
             "self_loops",
@@ -94,23 +113,30 @@ def read_log(options: EventOptions, unit: str | None, two_mode: bool = False) ->
             "in which the sender is the receiver",
             "Check events.sender and events.receiver",
         )
-    screen.apply("duplicates", _repeats(table, times.values, list(index.values())), "identical to an earlier one")
-    names = sorted({*text["sender"][screen.kept], *text["receiver"][screen.kept]})
-    if broken := [name for name in names if "\n" in name]:
-        rows = np.isin(text["sender"], broken) | np.isin(text["receiver"], broken)
-        raise InputError(f"{options.path}, {table.where(rows)}: a name runs over several lines. Close its quotes.")
+    repeats = _repeats(table, row, times.values[row], receivers.names, list(index.values()))
+    screen.apply("duplicates", repeats, "identical to an earlier one")
+    guesses += [*times.guesses, *receivers.guesses, *stated_design(table, options.directed, two_mode)]
+    cautions = [*table.warnings, *(guess.warning for guess in guesses if guess.warning), *times.warnings]
+    cautions += [*receivers.warnings, *screen.warnings, *_check_names(screen, text)]
+    if times.axis.dates_only and not options.clock and (spare := unused_clock(table, [*index.values()])) is not None:
+        cautions.append(
+            f"{options.path.name}: the column '{table.name(spare)}' was not used. If it holds the time of day, name it "
+            "in events.clock; if not, set events.clock: none."
+        )
     log = Log(
-        times.values,
+        times.values[row],
         text["sender"],
         text["receiver"],
-        text.get("type", np.full(len(table.lines), "", dtype=object)),
-        _weights(table, text.get("weight"), screen.kept),
-        table.lines,
+        text.get("type", np.full(len(row), "", dtype=object)),
+        _weights(table, columns.get("weight"), row, screen),
+        screen.lines,
         times.axis,
         {role: table.name(column) for role, column in index.items()},
-        len(table.lines),
+        len(row),
         {_REASONS[key]: count for key, count in screen.left_out.items()},
-        [*table.warnings, *times.warnings, *screen.warnings, *_name_warnings(names)],
+        cautions,
+        guesses,
+        len(row) - len(table.lines),
     ).take(screen.kept)
     # A file that runs from newest to oldest does so within a day too.
     backwards = (np.diff(log.time) <= 0).all() and log.time[0] > log.time[-1]
@@ -118,96 +144,82 @@ def read_log(options: EventOptions, unit: str | None, two_mode: bool = False) ->
     return log.take(np.argsort(log.time, kind="stable"))
 
 
-_REASONS = {
-    "missing": "incomplete",
-    "bad_times": "unreadable time",
-    "self_loops": "self-loop",
-    "duplicates": "duplicate",
-}
+def _screen_empty(screen: _Screen, role: str, empty: Bools, errors: Bools | None) -> None:
+    problem = f"without a {role}"
+    if errors is not None and role == "time" and screen.options.bad_times == "drop":
+        empty = empty & ~errors  # #N/A is an unreadable time as well, and those may go
+    elif errors is not None:
+        problem += ", or with an error such as #N/A in its place"
+    screen.apply("missing", empty, problem)
 
 
-def _repeats(table: TextTable, time: Floats, used: list[int]) -> Bools:
-    """The rows that equal an earlier one in all but their row name."""
-    proper = [column in used or not table.is_row_names(column) for column in range(table.cells.shape[1])]
-    tied = pd.Series(time).duplicated(keep=False).to_numpy()
+def _screen_times(screen: _Screen, times: Times, texts: Texts, row: Ints) -> None:
+    if times.clock:
+        empty = times.clock.texts[row] == ""
+        screen.apply("missing", empty, "without a clock time", "Mend the file, set events.clock: none")
+    unreadable = np.isnan(times.values[row]) & screen.kept
+    if unreadable.any():
+        first = int(unreadable.argmax())
+        example = f"{texts[first]} {times.clock.texts[row[first]]}" if times.clock else texts[first] or "#N/A"
+        screen.apply("bad_times", unreadable, f"with an unreadable time, such as '{example[:60]}'", times.remedy)
+
+
+def _repeats(table: InputTable, row: Ints, time: Floats, receiver: Texts, used: list[int]) -> Bools:
+    """The events whose row equals an earlier one in all but its row name, or lists their receiver twice."""
     repeats = np.zeros(len(time), dtype=bool)
-    repeats[tied] = pd.DataFrame(table.cells[tied][:, proper]).map(clean).duplicated()
+    alike = np.flatnonzero(pd.Series(time).duplicated(keep=False))
+    group = pd.factorize(time[alike], use_na_sentinel=False)[0]
+    proper = [place for place in range(table.width) if place in used or not table.is_row_names(place)]
+    for place in (None, *proper):
+        if not len(alike):
+            return repeats
+        texts = receiver[alike] if place is None else table.column(place, row[alike]).texts
+        group = pd.factorize(group * len(time) + pd.factorize(texts)[0])[0]
+        shared = np.bincount(group)[group] > 1
+        alike, group = alike[shared], group[shared]
+    repeats[alike] = pd.Series(group).duplicated()
     return repeats
 
 
-def _find_columns(table: TextTable, wanted: list[Wanted], cautions: list[str]) -> dict[str, int]:
-    if table.names is None and not any(column.given for column in wanted):
-        index = _guess_positions(table, [column.role for column in wanted])
-        guess = ", ".join(f"events.{role}: {column + 1}" for role, column in index.items())
-        cautions.append(
-            f"{table.options.path.name} has no header, so its columns were taken by position. Confirm or correct: "
-            f"{guess}."
-        )
-        return index
-    index = {column.role: table.find(column) for column in wanted}
-    for role, column in index.items():
-        if (other := next(name for name in index if index[name] == column)) != role:
-            raise InputError(
-                f"events.{other} and events.{role} are both the column '{table.name(column)}'. Change one."
-            )
-    return index
-
-
-def _guess_positions(table: TextTable, roles: list[str]) -> dict[str, int]:
-    width = table.cells.shape[1]
-    if "time" not in roles and width == 2:
-        return {"sender": 0, "receiver": 1}
-    candidates = []
-    if "time" in roles and width >= 3:
-        columns = {column: table.column(column) for column in range(3)}
-        candidates = [
-            column for column, texts in columns.items() if np.mean([*map(looks_like_value, texts[:200])]) > 0.8
-        ]
-        numbers = {column: parse_numbers(columns[column]) for column in candidates}
-        # Among numbered actors, only dates, fractions or Unix times give the time column away.
-        if len(candidates) > 1:
-            candidates = [
-                column for column, values in numbers.items() if not ((values % 1 == 0) & (values < 1e7)).all()
-            ]
-    if len(candidates) != 1 or candidates[0] == 1:
+def _weights(table: InputTable, column: Column | None, row: Ints, screen: _Screen) -> Floats:
+    if column is None:
+        return np.ones(len(row))
+    weights = read_numbers(table, column)[row]
+    if (wrong := screen.kept & ~(weights >= 0)).any():
         raise InputError(
-            f"{table.options.path} has no header, and line {table.lines[0]} ({first_few(list(table.cells[0]))}) does "
-            "not show which column is which. Set events.time, events.sender and events.receiver to positions from 1, "
-            "or set events.delimiter."
-        )
-    sender, receiver = (column for column in range(3) if column != candidates[0])
-    return {"time": candidates[0], "sender": sender, "receiver": receiver}
-
-
-def _screen_times(screen: _Screen, times: Times, texts: Texts) -> None:
-    unreadable = np.isnan(times.values) & screen.kept
-    if unreadable.any():
-        remedy = "Mend the file, set events.time_format"
-        if screen.options.timezone:
-            remedy = "Add the offset from UTC to times that a clock change skips or repeats, set events.time_format"
-        screen.apply("bad_times", unreadable, f"with an unreadable time, such as '{texts[unreadable][0][:60]}'", remedy)
-
-
-def _weights(table: TextTable, texts: Texts | None, kept: Bools) -> Floats:
-    if texts is None:
-        return np.ones(len(kept))
-    weights = read_numbers(table, texts)
-    if (wrong := kept & ~(weights >= 0)).any():
-        raise InputError(
-            f"{table.options.path}, {table.where(wrong)}: the weight '{texts[wrong][0]}' is not a number of 0 or "
-            "more. Mend the file; for positive and negative events use events.type instead of events.weight."
+            f"{table.options.path}, {screen.where(wrong)}: the weight '{column.texts[row[wrong][0]]}' is not a number "
+            "of 0 or more. Mend the file; for positive and negative events use events.type instead of events.weight."
         )
     return weights
 
 
-def _name_warnings(names: list[str]) -> list[str]:
-    spellings = defaultdict(list)
-    for name in names:
-        spellings[name.casefold()].append(f"'{name}'")
-    alike = [" and ".join(group) for group in spellings.values() if len(group) > 1]
-    if not alike:
-        return []
-    return [
-        f"Some names differ only by case, and count as different actors: {first_few(alike)}. Mend the file if they "
-        "are one."
-    ]
+def _check_names(screen: _Screen, text: dict[str, Texts]) -> list[str]:
+    path, cautions = screen.options.path, []
+    senders = set(text["sender"][screen.kept].tolist())
+    names = senders.union(text["receiver"][screen.kept].tolist())
+
+    def where(some: list[str], *roles: str) -> str:
+        return screen.where(np.any([pd.Index(text[role]).isin(some) for role in roles], axis=0) & screen.kept)
+
+    if broken := [name for name in names if "\n" in name]:
+        raise InputError(
+            f"{path}, {where(broken, 'sender', 'receiver')}: a name runs over several lines. Close its quotes, or set "
+            "events.separator: newline if these are several receivers."
+        )
+    if alike := differing_by_case(names):
+        cautions.append(
+            f"Some names differ only by case, and count as different actors: {alike}. Mend the file if they are one."
+        )
+    types = set(text["type"][screen.kept].tolist()) if "type" in text else set()
+    for noun, found, roles in (("an actor", names, ("sender", "receiver")), ("a type", types, ("type",))):
+        if blanks := standing_for_nothing(found):
+            cautions.append(
+                f"{path.name}, {where(blanks[:1], *roles)}: '{blanks[0]}' counts as {noun}, "
+                "but looks like a missing value. If it is one, empty those cells and set events.missing: drop."
+            )
+    if screen.options.separator != NONE and (lists := listed_senders(senders, names)):
+        cautions.append(
+            f"{path.name}, {where(lists, 'sender')}: the sender '{lists[0][:60]}' counts as one actor, but looks like "
+            "a list. If it is one, give each sender a row."
+        )
+    return cautions

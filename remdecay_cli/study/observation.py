@@ -5,16 +5,20 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from remdecay_cli.basics import limits, units
+from remdecay_cli.basics import limits
 from remdecay_cli.basics.arrays import Bools, Floats
 from remdecay_cli.basics.errors import InputError, suggestion
 from remdecay_cli.study import ties
 from remdecay_cli.study.actors import Presence, number_actors
 from remdecay_cli.study.gaps import find_gaps
+from remdecay_cli.study.grain import Grain, find_grain
 from remdecay_cli.study.history import EventHistory, RiskSet, time_tolerance
 from remdecay_cli.study.log import Log
 from remdecay_cli.study.options import EventOptions, RiskOptions
-from remdecay_cli.tables.table import clean
+from remdecay_cli.tables.cells import clean
+from remdecay_cli.tables.stamps import DAY
+
+_ENOUGH_TO_TELL = 30
 
 
 @dataclass(frozen=True)
@@ -33,24 +37,44 @@ class Observation:
     presence: Presence | None
     gaps: Floats  # rows of (from, to)
     ties: str
-    resolution: float
+    grain: Grain
     tied: int  # events that share their recorded time with another
     warnings: list[str]
+
+    @property
+    def resolution(self) -> float:
+        return self.grain.resolution
+
+    @property
+    def finest_lag(self) -> float:
+        """The shortest lag that the times can resolve: a row if they are an order; 0 if they are continuous."""
+        axis = self.log.axis
+        if axis.reading == "order":
+            return 1.0
+        # The clock may say the same on every day, however finely it is written.
+        daily = axis.origin is not None and not (np.diff(axis.to_utc(self.log.time)) % DAY).any()
+        return max(self.resolution, axis.day) if daily and np.ptp(self.log.time) else self.resolution
 
 
 def observe(log: Log, design: Design) -> Observation:
     options = design.events
     log = replace(log, time=ties.merge_instants(log.time))
-    rule = options.ties if options.ties != "auto" else "jitter" if log.axis.dates_only else "simultaneous"
-    resolution = _resolution(log, options, rule)
-    width = 0.0 if rule == "simultaneous" else resolution  # of the stretch that a recorded time stands for
-    log = _coarsened(log, width) if width else log
-    axis = log.axis
-    start = None if options.start is None else axis.setting(options.start, "events.start")
+    rule = options.ties if options.ties != "auto" else "jitter" if log.axis.whole_periods else "simultaneous"
+    log, grain = find_grain(log, options, rule)
+    if grain.guess and grain.guess.warning:
+        log = replace(log, guesses=[*log.guesses, grain.guess], warnings=[*log.warnings, grain.guess.warning])
+    axis, width = log.axis, grain.width
+    start = (
+        None
+        if options.start is None
+        else float(grain.named(np.array([axis.setting(options.start, "events.start")]))[0])
+    )
     end = None if options.end is None else axis.through(options.end, axis.setting(options.end, "events.end"))
     if end is not None:
         log = log.without(log.time > end + 4 * time_tolerance(log.time[0], log.time[-1]), "after events.end")
-        if width:  # on to the end of the stretch in which it falls
+        if grain.months:  # on to the end of the stretch in which it falls
+            end = float(grain.end(np.array([end]))[0])
+        elif width:
             end = float(log.time[-1] + width * (np.floor((end - log.time[-1]) / width + 1e-12) + 1))
     if log.time[0] == log.time[-1] and rule != "simultaneous":
         raise InputError(
@@ -59,7 +83,12 @@ def observe(log: Log, design: Design) -> Observation:
         )
     log, cast = number_actors(log, design.risk)
     tied = int(pd.Series(log.time).duplicated(keep=False).sum())
-    time = log.time if rule == "simultaneous" else ties.separate(log.time, rule, resolution, design.seed)
+    time = (
+        log.time
+        if rule == "simultaneous"
+        else ties.separate(log.time, log.line, rule, grain.widths(log.time), design.seed)
+    )
+    log = replace(log, warnings=[*log.warnings, *_order_warnings(log, rule)])
     sender, receiver = cast.sender, cast.receiver
     if not options.directed:
         sender, receiver = np.minimum(sender, receiver), np.maximum(sender, receiver)
@@ -81,7 +110,7 @@ def observe(log: Log, design: Design) -> Observation:
         float(time[-1]) if end is None else max(end, float(time[-1])),
         options.directed,
     )
-    gaps, unobserved, cautions = find_gaps(history, log, design.risk, width)
+    gaps, unobserved, cautions = find_gaps(history, log, design.risk, grain)
     modelled = (history.time > history.start + 4 * history.tolerance) & ~unobserved & _of_types(history, design)
     if not modelled.any():
         raise InputError(
@@ -93,30 +122,38 @@ def observe(log: Log, design: Design) -> Observation:
     risk = RiskSet(cast.sends, cast.receives, options.directed)
     if design.risk.dyads == "observed":
         risk = replace(risk, listed=np.unique(risk.code(history.sender, history.receiver)))
-    presence = cast.presence and cast.presence.covering(history, log, width)
-    return Observation(history, risk, log, presence, gaps, rule, resolution, tied, [*log.warnings, *cautions])
+    presence = cast.presence and cast.presence.covering(history, log, grain)
+    cautions += _repeat_warnings(history, risk)
+    return Observation(history, risk, log, presence, gaps, rule, grain, tied, [*log.warnings, *cautions])
 
 
-def _coarsened(log: Log, resolution: float) -> Log:
-    """Round the times down, if they were recorded more finely than the user trusts."""
-    gaps = np.diff(log.time)
-    if not ((gaps > 0) & (gaps < resolution * (1 - 1e-6))).any():
-        return log
-    if log.axis.origin is not None and resolution >= log.axis.day:
-        axis, time = log.axis.on_wall_clock(log.time)
-        log = replace(log, axis=axis, time=time).take(np.argsort(time, kind="stable"))
-    return replace(log, time=np.floor(log.time / resolution + 1e-9) * resolution)
+def _order_warnings(log: Log, rule: str) -> list[str]:
+    """Events keep the file's order within their time, which must not be that of a sort by name."""
+    if rule == "simultaneous":
+        return []
+    tied = np.flatnonzero((np.diff(log.time) == 0) & (np.diff(log.line) != 0))
+    before, after = log.sender[tied], log.sender[tied + 1]
+    before, after = before[before != after], after[before != after]
+    if len(before) < _ENOUGH_TO_TELL:
+        return []
+    by_number = all((len(a), a) < (len(b), b) for a, b in zip(before, after, strict=True))
+    if not (by_number or (before < after).all() or (before > after).all()):
+        return []
+    return [
+        f"Rows with the same time are sorted by sender, and events.ties: {rule} takes that for their real order, which "
+        f"invents memory at short lags. Set events.ties: simultaneous, or shuffle those rows."
+    ]
 
 
-def _resolution(log: Log, options: EventOptions, rule: str) -> float:
-    if options.resolution:
-        return units.duration_in(log.axis.unit, options.resolution, "events.resolution")
-    resolution = ties.detect_resolution(log.time, log.axis)
-    if rule != "simultaneous" and not resolution:
-        raise InputError(
-            f"events.ties is {rule}, but the times do not show how coarsely they were recorded. Set events.resolution."
-        )
-    return resolution
+def _repeat_warnings(history: EventHistory, risk: RiskSet) -> list[str]:
+    ends = history.sender, history.receiver
+    pairs = risk.code(np.minimum(*ends), np.maximum(*ends))
+    if len(pairs) < _ENOUGH_TO_TELL or not pd.Index(pairs).is_unique:
+        return []
+    return [
+        "No pair ever meets again, so inertia and reciprocity can show only that. If the file keeps just the first "
+        "event of each pair, use the full log."
+    ]
 
 
 def _of_types(history: EventHistory, design: Design) -> Bools:

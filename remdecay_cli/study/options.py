@@ -11,17 +11,21 @@ from remdecay_cli.tables.options import TableOptions
 
 TIME_FORMATS = (
     *("auto", "number", "order", "iso", "day_first", "month_first", "year_first", "yyyymmdd"),
-    *("unix", "unix_ms", "unix_us", "unix_ns", "excel"),
+    *("unix", "unix_ms", "unix_us", "unix_ns", "excel", "excel_1904", "period"),
 )
 
 
 class EventOptions(TableOptions):
     time: Text | None = None
     """The time column, by name or by position from 1. Usual names are recognised when omitted."""
+    clock: Text | None = None
+    """A second column, with the time of day, or `none`. A usual name is recognised when omitted."""
     sender: Text | None = None
     """The sender column, likewise."""
     receiver: Text | None = None
     """The receiver column, likewise."""
+    separator: Annotated[Text, Field(min_length=1)] | None = None
+    """Between several receivers in one cell: such as ";", `space`, `newline` or `none`. Detected when omitted."""
     type: Text | None = None
     """A column of event types."""
     weight: Text | None = None
@@ -32,7 +36,7 @@ class EventOptions(TableOptions):
     """What 1 means in a numeric time column."""
     time_format: str = "auto"
     """How times are written: auto, number, order, iso, day_first, month_first, year_first, yyyymmdd, unix,
-    unix_ms, unix_us, unix_ns, excel, or a strptime pattern."""
+    unix_ms, unix_us, unix_ns, excel, excel_1904, period, or a strptime pattern."""
     timezone: str | None = None
     """The zone of the local clock, such as Europe/Amsterdam."""
     ties: Literal["auto", "simultaneous", "spread", "jitter"] = "auto"

@@ -2,9 +2,10 @@
 
 import numpy as np
 
-from remdecay_cli.basics.arrays import Floats
+from remdecay_cli.basics.arrays import Floats, Ints
 from remdecay_cli.study.history import time_tolerance
-from remdecay_cli.study.times import DAY, TimeAxis
+from remdecay_cli.study.times import TimeAxis
+from remdecay_cli.tables.stamps import DAY
 
 _JITTER_STREAM = 1
 
@@ -28,12 +29,18 @@ def merge_instants(time: Floats) -> Floats:
     return merged
 
 
-def separate(time: Floats, rule: str, resolution: float, seed: int) -> Floats:
-    """Place sorted events within their resolution, in their order: evenly (`spread`) or at random (`jitter`)."""
+def separate(time: Floats, line: Ints, rule: str, width: Floats, seed: int) -> Floats:
+    """Place sorted events within their width, in their order: evenly (`spread`) or at random (`jitter`).
+
+    The events of one line are one message, and stay simultaneous.
+    """
+    opens = np.diff(line, prepend=-1) != 0
+    time, width = time[opens], width[opens]
     _, first, group, size = np.unique(time, return_index=True, return_inverse=True, return_counts=True)
     if rule == "spread":
         share = (np.arange(len(time)) - first[group] + 0.5) / size[group]
     else:
         share = np.random.default_rng([seed, _JITTER_STREAM]).random(len(time))
         share = share[np.lexsort((share, group))]
-    return merge_instants(time + share * resolution)
+    placed: Floats = merge_instants(time + share * width)[np.cumsum(opens) - 1]
+    return placed

@@ -1,38 +1,30 @@
-"""Read written dates and clock times, with one order of day and month for the whole column."""
+"""Read a column of written dates and times, with one order of day and month for all of it."""
 
+import contextlib
 import re
 from collections.abc import Sequence
-from datetime import UTC, datetime, timedelta
+from datetime import date, datetime, timedelta
 from typing import NamedTuple
 
 import numpy as np
 
-from remdecay_cli.basics.arrays import Floats
+from remdecay_cli.basics.arrays import Floats, Ints, Texts
+from remdecay_cli.tables.stamps import microseconds, take_apart
 
-_EPOCH = datetime(1970, 1, 1)
-_STAMP = re.compile(
-    r"(?P<date>.*?\w)"
-    r"(?:(?:[\sT_,:]+|\s+at\s+)(?P<hour>\d{1,2})"
-    r"(?:[:.h](?P<minute>\d\d)(?:[:.](?P<second>\d\d(?:[.,]\d+)?))?)"
-    r"\s*(?:(?P<half>[ap])\.?m\.?)?"
-    r"\s*(?P<zone>z|[a-z]{3,4})?\s*(?P<offset>[+-]\d\d?(?::?\d\d)?)?)",
-    re.IGNORECASE | re.ASCII,
-)
-_COMPACT = re.compile(r"(\d{4})(\d\d)(\d\d)(?:T?(\d\d)(\d\d)(\d\d)?(.*))?")
-_BARE_HOUR = re.compile(r"(?<= )(\d{1,2}) ?(?=[ap]\.?m\.?$)", re.IGNORECASE)
+_ISO = re.compile(r"[1-9]\d{3}-\d\d-\d\d(?:[ T]\d\d:\d\d(?::\d\d(?:\.\d{1,6})?)?)?", re.ASCII)
 _WEEKDAY = re.compile(r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*\b")
-_ZONE_HOURS = {"z": 0, "utc": 0, "gmt": 0, "cet": 1, "cest": 2, "eet": 2, "eest": 3} | {
-    "est": -5, "edt": -4, "mst": -7, "mdt": -6, "pst": -8, "pdt": -7,
-}  # fmt: skip
+_ZONE_WORD = re.compile(r"(?<![A-Za-z])(?:[A-Z]{3,5}|[a-z]{3,4}|Z|UT)(?![A-Za-z])")
 _CLEAR = (
     "%Y %m %d",
     *(f"{order} {year}" for year in ("%Y", "%y") for order in ("%d %b", "%d %B", "%b %d", "%B %d")),
 )
+_MONTHS = ("%Y %m", "%m %Y", "%Y m %m", "%b %Y", "%B %Y", "%Y %b", "%Y %B")
 READINGS = {
     "iso": (),
     "day_first": ("%d %m %Y", "%d %m %y"),
     "month_first": ("%m %d %Y", "%m %d %y"),
     "year_first": ("%y %m %d", "%y %b %d"),
+    "period": (),
 }
 
 
@@ -42,6 +34,11 @@ class Clock(NamedTuple):
     local: Floats
     offset: Floats  # NaN where none is written
     reading: str
+    zones: Texts | None = None  # the abbreviations that stand in for an offset, if any do
+
+    def take(self, rows: Ints) -> "Clock":
+        zones = None if self.zones is None else self.zones[rows]
+        return Clock(self.local[rows], self.offset[rows], self.reading, zones)
 
 
 class AmbiguousDates(Exception):
@@ -51,27 +48,47 @@ class AmbiguousDates(Exception):
 
 
 def read_dates(texts: Sequence[str], reading: str) -> Clock:
+    """`reading` is auto, one of READINGS or a strptime pattern."""
     if "%" in reading:
-        local, offset = np.array([_by_pattern(text, reading) for text in texts]).reshape(-1, 2).T
-        return Clock(local, offset, reading)
-    parts = [_take_apart(text) for text in texts]
-    dates = sorted({date for date, _, _ in parts})
+        found = [_by_pattern(text, reading) for text in texts]
+        local, offset = np.array([parts[:2] for parts in found]).reshape(-1, 2).T
+        return Clock(local, offset, reading, _if_any([zone for _, _, zone in found]))
+    if reading != "period" and all(map(_ISO.fullmatch, filter(None, texts))):
+        with contextlib.suppress(ValueError):  # some date is impossible, which the slow way finds
+            stamps = np.array(texts, dtype="datetime64[us]")
+            local = np.where(np.isnat(stamps), np.nan, stamps.astype(np.int64))
+            return Clock(local, np.full(len(texts), np.nan), "iso" if reading == "auto" else reading)
+    parts = [take_apart(text) for text in texts]
+    dates = sorted({stamp.date for stamp in parts})
     days = {name: np.array([_day(date, name) for date in dates]) for name in READINGS if reading in (name, "auto")}
     reading = _choose(dates, days)
-    day_of = dict(zip(dates, days[reading], strict=True))
-    local = np.array([day_of[date] + clock for date, clock, _ in parts])
-    return Clock(local, np.array([offset for _, _, offset in parts]), reading)
+    day_of = dict(zip(dates, days[reading].tolist(), strict=True))
+    local = np.array([day_of[stamp.date] + stamp.into_day for stamp in parts])
+    return Clock(local, np.array([stamp.offset for stamp in parts]), reading, _if_any([stamp.zone for stamp in parts]))
+
+
+def read_clocks(texts: Sequence[str]) -> Clock:
+    """Times of day, as times on the first day of 1970. A bare number is a whole hour."""
+    hours = (f"{text}:00" if text.isdecimal() and len(text) < 3 else text for text in texts)
+    parts = [take_apart(f"1970-01-01 {text}") for text in hours]
+    local = np.array([stamp.into_day if stamp.has_clock and stamp.date == "1970-01-01" else np.nan for stamp in parts])
+    return Clock(local, np.array([stamp.offset for stamp in parts]), "iso", _if_any([stamp.zone for stamp in parts]))
 
 
 def has_clock(text: str) -> bool:
-    compact = _COMPACT.fullmatch(text.strip())
-    return bool(compact[4]) if compact else ":" in text or _take_apart(text.strip())[0] != text.strip()
+    return ":" in text or take_apart(text.strip()).has_clock
+
+
+def _if_any(zones: list[str]) -> Texts | None:
+    return np.array(zones, dtype=object) if any(zones) else None
 
 
 def _choose(dates: list[str], days: dict[str, Floats]) -> str:
     read = {name: int(np.isfinite(values).sum()) for name, values in days.items()}
     best = [name for name in days if read[name] == max(read.values())]
-    rivals = [name for name in best[1:] if not np.array_equal(days[name], days[best[0]], equal_nan=True)]
+    rivals = [
+        name for name in best[1:] if name != "period" and not np.array_equal(days[name], days[best[0]], equal_nan=True)
+    ]
 
     def span(name: str) -> float:
         return float(np.nanmax(days[name]) - np.nanmin(days[name]))
@@ -85,55 +102,40 @@ def _choose(dates: list[str], days: dict[str, Floats]) -> str:
     return best[0]
 
 
-def _take_apart(text: str) -> tuple[str, float, float]:
-    """The date as written, the microseconds into the day, and the offset in microseconds."""
-    if len(text) > 80:
-        return "", np.nan, np.nan
-    if compact := _COMPACT.fullmatch(text):
-        year, month, day, hour, minute, second, rest = compact.groups()
-        text = f"{year}-{month}-{day}" + (f" {hour}:{minute}:{second or '00'}{rest}" if hour else "")
-    if ":" not in text:
-        text = _BARE_HOUR.sub(r"\1:00 ", text)
-    stamp = _STAMP.fullmatch(text)
-    if not stamp or not re.search(r"\w\W+\w+\W+\w|\d[a-zA-Z]+\d", stamp["date"]):
-        return text, 0.0, np.nan
-    hours, minutes, seconds = (
-        int(stamp["hour"]),
-        int(stamp["minute"]),
-        float((stamp["second"] or "0").replace(",", ".")),
-    )
-    if stamp["half"]:
-        hours = hours % 12 + 12 * (stamp["half"].lower() == "p") if 1 <= hours <= 12 else 99
-    zone = (stamp["zone"] or "").lower()
-    into_day = hours * 3600 + minutes * 60 + seconds
-    if minutes > 59 or seconds >= 61 or into_day > 86_400 or (zone and zone not in _ZONE_HOURS):
-        return stamp["date"], np.nan, np.nan
-    offset = float(_ZONE_HOURS[zone]) * 3600 if zone else np.nan
-    if written := stamp["offset"]:
-        digits = written[1:].replace(":", "")
-        size = int(digits) * 3600 if len(digits) <= 2 else int(digits[:-2]) * 3600 + int(digits[-2:]) * 60
-        offset = -size if written[0] == "-" else size
-    return stamp["date"], round(into_day * 1e6), offset * 1e6
-
-
-def _day(date: str, reading: str) -> float:
-    text = re.sub(r"(?<=\d)(st|nd|rd|th)\b|\bof\b", "", _WEEKDAY.sub("", date.lower()))
+def _day(written: str, reading: str) -> float:
+    text = re.sub(r"(?<=\d)(st|nd|rd|th)\b|\bof\b", "", _WEEKDAY.sub("", written.lower()))
     words = " ".join(re.findall(r"\d+|[^\W\d_]+", text)).replace("sept ", "sep ")
-    for pattern in (*READINGS[reading], *_CLEAR, "%Y %b %d"):
-        local, _ = _by_pattern(words, pattern)
-        if local == local:
-            return local
-    return np.nan
+    if reading == "period":
+        return _first_day(words)
+    return _by_any(words, (*READINGS[reading], *_CLEAR, "%Y %b %d"))
 
 
-def _by_pattern(text: str, pattern: str) -> tuple[float, float]:
+def _first_day(words: str) -> float:
+    """Of a month, a quarter or an ISO week."""
+    words = re.sub(r"^([qw] \d+) (\d{4})$", r"\2 \1", re.sub(r"^(\d{4})(\d\d)$", r"\1 \2", words))
+    if not (part := re.fullmatch(r"(\d{4}) ([qw]) (\d\d?)", words)):
+        return _by_any(words, _MONTHS) if len(words.split()) < 4 else np.nan
+    year, number = int(part[1]), int(part[3])
     try:
-        moment = datetime.strptime(text, pattern)
-    except (ValueError, re.error):
-        return np.nan, np.nan
-    offset, microsecond = moment.utcoffset(), timedelta(microseconds=1)
-    return (moment.replace(tzinfo=None) - _EPOCH) / microsecond, np.nan if offset is None else offset / microsecond
+        return microseconds(date(year, 3 * number - 2, 1) if part[2] == "q" else date.fromisocalendar(year, number, 1))
+    except ValueError:
+        return np.nan
 
 
-def moment_at(microseconds: float) -> datetime:
-    return _EPOCH.replace(tzinfo=UTC) + timedelta(microseconds=microseconds)
+def _by_any(words: str, patterns: Sequence[str]) -> float:
+    days = (_by_pattern(words, pattern)[0] for pattern in patterns)
+    return next((day for day in days if day == day), np.nan)
+
+
+def _by_pattern(text: str, pattern: str) -> tuple[float, float, str]:
+    """strptime forgets the zone that %Z matches, and knows only this machine's, so that word is taken out first."""
+    tries = [(text, "")]
+    if "%Z" in pattern:
+        tries = [(f"{text[: word.start()]}\0{text[word.end() :]}", word[0]) for word in _ZONE_WORD.finditer(text)]
+    for rest, zone in tries:
+        with contextlib.suppress(ValueError, re.error):
+            moment = datetime.strptime(rest, pattern.replace("%Z", "\0"))
+            if (offset := moment.utcoffset()) is None:
+                return microseconds(moment), np.nan, zone.upper()
+            return microseconds(moment), offset / timedelta(microseconds=1), ""
+    return np.nan, np.nan, ""

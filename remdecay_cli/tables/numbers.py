@@ -8,7 +8,8 @@ import pandas as pd
 
 from remdecay_cli.basics.arrays import Floats, Texts
 from remdecay_cli.basics.errors import InputError
-from remdecay_cli.tables.table import TextTable
+from remdecay_cli.tables.column import Column
+from remdecay_cli.tables.table import InputTable
 
 
 def _pattern(mark: str, grouping: str) -> re.Pattern[str]:
@@ -18,6 +19,7 @@ def _pattern(mark: str, grouping: str) -> re.Pattern[str]:
 
 _PATTERNS = {".": _pattern(".", ","), ",": _pattern(",", ".")}
 _NOT_PLAIN = re.compile(r"[^0-9.eE+-]")
+_NUMBER_LIKE = re.compile(r"^[+−-]?[\d.,][\d.,'’ ]*(?:[eE][+-]?\d+)?$", re.MULTILINE)
 _TO_PYTHON = {".": str.maketrans("−", "-", ", '’"), ",": str.maketrans("−,", "-.", ". '’")}
 
 
@@ -27,17 +29,25 @@ def parse_numbers(texts: Texts, mark: str = ".") -> Floats:
         with contextlib.suppress(ValueError):
             values = texts.astype(np.float64)
             return np.where(np.isfinite(values), values, np.nan)
+    if not _NUMBER_LIKE.search("\n".join(texts)):  # spares a column of dates the slow way
+        return np.full(len(texts), np.nan)
     codes, distinct = pd.factorize(texts)
     fits, table = _PATTERNS[mark].fullmatch, _TO_PYTHON[mark]
     values = np.array([float(text.translate(table)) if fits(text) else np.nan for text in distinct])
     return np.where(np.isfinite(values), values, np.nan)[codes]
 
 
-def read_numbers(table: TextTable, texts: Texts) -> Floats:
+def read_numbers(table: InputTable, column: Column) -> Floats:
+    """The stored numbers as they are, and the written ones under one convention."""
+    written = _read_written(table, column.untyped())
+    return written if column.numbers is None else np.where(np.isfinite(column.numbers), column.numbers, written)
+
+
+def _read_written(table: InputTable, texts: Texts) -> Floats:
     """As `parse_numbers`, with the mark that fits the column. 1,234 alone does not settle it."""
     if table.options.decimal:
         return parse_numbers(texts, table.options.decimal)
-    point, has_commas = parse_numbers(texts), any("," in text for text in texts)
+    point, has_commas = parse_numbers(texts), "," in "".join(texts)
     if not has_commas and table.delimiter != ";":
         return point
     comma = parse_numbers(texts, ",")

@@ -10,11 +10,13 @@ from remdecay_cli.basics.settings import Location, Section, Text, WholeNumber
 
 class TableOptions(Section):
     path: Location
-    """The file: CSV, TSV, an edge list, any of them gzipped, Parquet or xlsx."""
+    """The file: CSV, TSV, an edge list, Parquet or xlsx, as it is or packed with gzip, bz2, xz, zstd or zip."""
     encoding: str | None = None
     """The text encoding, such as cp1251. Detected when omitted."""
     delimiter: str | None = None
     """One character, `tab` or `whitespace`. Detected when omitted."""
+    quoted: bool | None = None
+    """Whether double quotes enclose cells, or are ordinary characters. Detected when omitted."""
     decimal: Literal[".", ","] | None = None
     """The decimal mark. Detected when omitted."""
     header: bool | None = None

@@ -220,7 +220,7 @@ def test_typed_files_keep_their_times_and_numbered_actors(read):
         (CLEAN, {"sender": "sendr"}, ["Did you mean 'sender'"]),
         (CLEAN, {"sender": "receiver"}, ["both the column"]),
         (CLEAN, {"weight": "sender"}, ["both the column"]),
-        ("date,time,from,to\n2014-01-01,10:00,a,b\n", {}, ["events.time", "date"]),
+        ("date,when,from,to\n2014-01-01,2014-02-01,a,b\n", {}, ["events.time", "date", "when"]),
         ("event_date,actor1,actor2,source\n2014-01-01,a,b,news\n", {}, ["events.sender", "actor1", "source"]),
         ("day,time,from,to\n1,9.5,a,b\n", {}, ["events.time", "day"]),
         ("1 2 3\n2 3 4\n", {}, ["no header", "events.time"]),

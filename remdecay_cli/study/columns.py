@@ -1,0 +1,231 @@
+"""Choose the event file's columns. A guess needs a usual name or place, and content that bears it out."""
+
+import re
+
+import numpy as np
+
+from remdecay_cli.basics import units
+from remdecay_cli.basics.errors import InputError
+from remdecay_cli.study.guess import NONE, Guess
+from remdecay_cli.study.options import EventOptions
+from remdecay_cli.tables.cells import looks_like_value, plain
+from remdecay_cli.tables.content import DATED, Content, content_of, days_in
+from remdecay_cli.tables.header import Wanted
+from remdecay_cli.tables.numbers import parse_numbers
+from remdecay_cli.tables.table import InputTable
+
+
+def _names(text: str) -> tuple[str, ...]:
+    return tuple(text.split())
+
+
+_USUAL = {
+    "time": _names("time timestamp datetime date eventdate eventtime t ts when day unixtime"),
+    "sender": _names("sender source actor1 from src i caller ego senderid sourceid sourcename"),
+    "receiver": _names(
+        "receiver target actor2 to recipient dst dest destination j callee alter receiverid recipientid targetid "
+        "targetname"
+    ),
+    "actor": _names("actor name label id node actorid"),
+}
+_STARTS = _names(
+    "start starttime startdate startdatetime starttimestamp started startedat startat begin begintime begindate onset "
+    "timestart datestart tstart"
+)
+# These count only where no column has one of the names above.
+_LIKELY = {
+    "time": (
+        *_STARTS,
+        *_names("times dates days timestamps created createdat createdutc sent sentat datesent sentdate senttime"),
+        *_names("year month quarter week yearmonth period"),
+    ),
+    "sender": _names("senders sources author fromid fromuser fromaddress fromemail sendername initiator node1"),
+    "receiver": _names(
+        "receivers recipients targets addressee addressees toid touser toaddress toaddresses toemail receivername "
+        "recipientname receiverids recipientids node2"
+    ),
+}
+_CLOCKS = (
+    *_names("time clock clocktime hour timeofday tod hhmm hhmmss localtime eventtime senttime calltime timestamp t"),
+    *_names("uhrzeit zeit heure hora ora tijd tid"),
+    *_STARTS,
+)
+_NO_CLOCK = re.compile(r"dur|length|elapsed|end|stop|finish")
+_KONECT = re.compile(r"%\s*(sym|asym|bip)\s+\w+")
+
+
+def wanted(role: str, given: str | None) -> Wanted:
+    return Wanted(role, given, _USUAL.get(role, ()))
+
+
+def event_columns(options: EventOptions) -> list[Wanted]:
+    roles = ["sender", "receiver", *(role for role in ("type", "weight") if getattr(options, role))]
+    if options.time_format != "order":
+        roles = ["time", *["clock"] * (options.clock not in (None, NONE)), *roles]
+    return [Wanted(role, getattr(options, role), (*_USUAL.get(role, ()), *_LIKELY.get(role, ()))) for role in roles]
+
+
+def choose_columns(table: InputTable, options: EventOptions) -> tuple[dict[str, int], list[Guess]]:
+    """Each role's column. A guessed clock still gives way to a time column that has its own."""
+    columns = event_columns(options)
+    index: dict[str, int] = {}
+    guesses: list[Guess] = []
+    if table.names is None and not (options.time or options.sender or options.receiver):
+        index = _by_position(table, options)
+        settings = {f"events.{role}": str(column + 1) for role, column in index.items()}
+        warning = (
+            f"{options.path.name} has no header, so its columns were taken by position. Confirm or correct: "
+            f"{', '.join(f'{key}: {value}' for key, value in settings.items())}."
+        )
+        guesses.append(Guess(settings, "there is no header, so it goes by position and content", warning))
+    for column in columns:
+        if column.role not in index:
+            index[column.role] = table.find(column) if column.given else _by_name(table, column, index, guesses)
+    for role, place in index.items():
+        if (other := next(name for name in index if index[name] == place)) != role:
+            raise InputError(f"events.{other} and events.{role} are both the column '{table.name(place)}'. Change one.")
+    if "time" in index:
+        _refuse_part_of_a_date(table, index["time"], options)
+        clocks = [] if options.clock or "clock" in index else _named_clocks(table, index)
+        if len(clocks) == 1:
+            index = {"time": index["time"], "clock": clocks[0]} | index
+    return index, guesses
+
+
+def stated_design(table: InputTable, directed: bool, two_mode: bool) -> list[Guess]:
+    """A KONECT file says in its first line what kind of network it holds."""
+    kind, says = _konect_kind(table), f"The first line of {table.options.path.name} says that"
+    if kind == "bip" and not two_mode:
+        warning = f"{says} senders and receivers are numbered apart. Set risk_set.two_mode: true."
+        return [Guess({"risk_set.two_mode": True}, "the file's first line says bip", warning, applied=False)]
+    if kind == "sym" and directed:
+        warning = f"{says} its events have no direction. Set events.directed: false."
+        return [Guess({"events.directed": False}, "the file's first line says sym", warning, applied=False)]
+    return []
+
+
+def named_unit(table: InputTable, time: int) -> str | None:
+    unit = units.unit_named(name := _name(table, time))
+    return unit if unit in units.SECONDS and len(name) > 2 else None
+
+
+def unused_clock(table: InputTable, used: list[int]) -> int | None:
+    """A column that may hold the time of day, although its name or its form does not make that plain."""
+    for place in range(table.width):
+        if place not in used and not _NO_CLOCK.search(name := _name(table, place)):
+            content = content_of(table, place)
+            if content is Content.CLOCK or (content is Content.NUMBER and name in _CLOCKS):
+                return place
+    return None
+
+
+def _name(table: InputTable, place: int) -> str:
+    return plain(table.names[place]) if table.names else ""
+
+
+def _konect_kind(table: InputTable) -> str | None:
+    stated = _KONECT.match(table.preamble[0]) if table.preamble else None
+    return stated[1] if stated else None
+
+
+def _by_name(table: InputTable, column: Wanted, index: dict[str, int], guesses: list[Guess]) -> int:
+    role, names = column.role, table.names or []
+    usual = wanted(role, None).among(names)
+    if len(usual) == 1 and (role != "time" or _name(table, usual[0]) not in ("day", "time")):
+        return usual[0]
+    found = _borne_out(table, role, usual, index)
+    if not found:
+        likely = [place for place in column.among(names) if place not in (*usual, *index.values())]
+        found = _borne_out(table, role, likely, index)
+    if not found and role == "time" and any(content_of(table, place) is Content.CLOCK for place in usual):
+        found = [place for place in range(table.width) if content_of(table, place) is Content.DATE]
+    if not found:
+        return table.find(wanted(role, None))
+    place = table.only(found, role)
+    if (usual != [place] and content_of(table, place) is not Content.DATE) or place not in usual:
+        reason = "an event counts from its start" if _name(table, place) in _STARTS else "its name and its content fit"
+        warning = (
+            f"{table.options.path.name}: the column '{table.name(place)}' was taken as the {role}, as {reason}. "
+            f"Set events.{role} to confirm or correct it."
+        )
+        guesses.append(Guess({f"events.{role}": table.name(place)}, reason, warning))
+    return place
+
+
+def _borne_out(table: InputTable, role: str, places: list[int], index: dict[str, int]) -> list[int]:
+    content = {place: content_of(table, place) for place in places}
+    if role != "time":
+        # Beside senders with names, a column of numbers called `recipients` is a count.
+        named = "sender" in index and content_of(table, index["sender"]) is Content.TEXT
+        fitting = (Content.TEXT,) if named and len(places) == 1 else (Content.TEXT, Content.NUMBER, Content.UNIX)
+        return [place for place in places if content[place] in fitting]
+    if getattr(table.options, "time_format", "auto").count("%") and len(places) == 1:
+        return places  # a pattern may read what nothing else does
+    found = [place for place in places if content[place] in (*DATED, Content.NUMBER)]
+    if dated := [place for place in found if content[place] in DATED]:
+        parts = ("day", "week", "month", "quarter", "year", "period")
+        found = [place for place in found if place in dated or _name(table, place) not in parts]
+    finest = [place for place in dated if content[place] is not Content.DATE]
+    if len(finest) == 1 and found == dated and all(days_in(table, at) == days_in(table, finest[0]) for at in dated):
+        return finest  # the others only repeat its date
+    return found
+
+
+def _named_clocks(table: InputTable, index: dict[str, int]) -> list[int]:
+    def is_clock(place: int) -> bool:
+        if _name(table, place) == "hour" and content_of(table, place) is Content.NUMBER:
+            whole = all(text.isdecimal() and int(text) < 24 for text in table.sample(place))
+            return whole and not any(_name(table, other) in ("minute", "min") for other in range(table.width))
+        return content_of(table, place) is Content.CLOCK
+
+    free = (place for place in range(table.width) if place not in index.values())
+    return [place for place in free if _name(table, place) in _CLOCKS and is_clock(place)]
+
+
+def _refuse_part_of_a_date(table: InputTable, time: int, options: EventOptions) -> None:
+    """A day of the month starts again and again, which would fold the history onto itself."""
+    larger = {"day": ("month", 31), "month": ("year", 12), "week": ("year", 53), "quarter": ("year", 4)}
+    whole, most = larger.get(_name(table, time), ("", 0))
+    if not whole or options.unit or not all(text.isdecimal() and int(text) <= most for text in table.sample(time)):
+        return
+    for place in range(table.width):
+        if _name(table, place) == whole and len(set(table.sample(place))) > 1:
+            raise InputError(
+                f"{options.path}: '{table.name(time)}' seems to count within '{table.name(place)}', so it is only part "
+                "of a date. Join the parts in one column, as 2014-01-31 or 2014-01, and name it in events.time; or, "
+                "if it counts through the whole study, set events.unit."
+            )
+
+
+def _by_position(table: InputTable, options: EventOptions) -> dict[str, int]:
+    if options.time_format == "order" and table.width == 2:
+        return {"sender": 0, "receiver": 1}
+    content = [content_of(table, place) for place in range(min(table.width, 4))]
+    candidates = []
+    if options.time_format != "order" and table.width >= 3:
+        for first, (sender, receiver) in ((0, (2, 3)), (2, (0, 1))):
+            if table.width > 3 and content[first : first + 2] == [Content.DATE, Content.CLOCK]:
+                clock = {} if options.clock else {"clock": first + 1}
+                return {"time": first, **clock, "sender": sender, "receiver": receiver}
+        candidates = _timelike(table)
+        weighted = table.width == 4 and content[2] is Content.NUMBER and set(candidates) <= {2}
+        if weighted and (content[3] in DATED or _konect_kind(table)):
+            return {"time": 3, "sender": 0, "receiver": 1}
+    if len(candidates) != 1 or candidates[0] == 1:
+        raise InputError(
+            f"{options.path} has no header, and line {table.lines[0]} ({table.first_row()}) does "
+            "not show which column is which. Set events.time, events.sender and events.receiver to positions from 1, "
+            "or set events.delimiter."
+        )
+    sender, receiver = (place for place in range(3) if place != candidates[0])
+    return {"time": candidates[0], "sender": sender, "receiver": receiver}
+
+
+def _timelike(table: InputTable) -> list[int]:
+    columns = {place: table.column(place).texts for place in range(3)}
+    found = [place for place, texts in columns.items() if np.mean([*map(looks_like_value, texts[:200])]) > 0.8]
+    if len(found) < 2:
+        return found
+    # Among numbered actors, only dates, fractions or Unix times give the time column away.
+    numbers = {place: parse_numbers(columns[place]) for place in found}
+    return [place for place, values in numbers.items() if not ((values % 1 == 0) & (values < 1e7)).all()]

@@ -1,0 +1,24 @@
+"""Warnings about names that are probably not what their writer meant."""
+
+from collections import defaultdict
+from collections.abc import Iterable
+
+from remdecay_cli.basics.errors import first_few
+
+_FOR_NOTHING = ("NA", "<NA>", "N/A", "n/a", "NaN", "nan", "NULL", "null", "None", "\\N")
+
+
+def differing_by_case(names: Iterable[str]) -> str:
+    """The groups of names that are equal but for their case, in words; empty if there are none."""
+    spellings = defaultdict(list)
+    for name in sorted(names):
+        spellings[name.casefold()].append(f"'{name}'")
+    return first_few([" and ".join(group) for group in spellings.values() if len(group) > 1])
+
+
+def standing_for_nothing(names: set[str]) -> list[str]:
+    """The names that R, pandas or a database write for a missing value. Among codes such as DE and FR, NA is one."""
+    found = [name for name in _FOR_NOTHING if name in names]
+    if "NA" in found and sum(len(name) == 2 and name.isalpha() and name.isupper() for name in names) > len(names) / 2:
+        found.remove("NA")
+    return found
