@@ -7,6 +7,7 @@ import pandas as pd
 import pytest
 import yaml
 from hypothesis import HealthCheck, settings
+from logs import Reader
 from typer.testing import CliRunner
 
 from remdecay_cli.cli import app
@@ -83,6 +84,11 @@ class Project:
 @pytest.fixture
 def project(tmp_path):
     return Project(tmp_path)
+
+
+@pytest.fixture(scope="module")
+def reader(tmp_path_factory):
+    return Reader(tmp_path_factory.mktemp("logs"))
 
 
 def small_analysis(project, **sections):

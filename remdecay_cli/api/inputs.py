@@ -16,6 +16,7 @@ import pyarrow.parquet as pq
 from remdecay_cli.basics import limits
 from remdecay_cli.basics.errors import InputError
 from remdecay_cli.config.document import Document, KeyPath, dotted
+from remdecay_cli.tables.cells import as_text
 
 _CALL = "analyse()"
 
@@ -65,13 +66,17 @@ class Inputs:
 
 def _column(values: "pd.Series[Any]") -> Any:
     if isinstance(values.dtype, pd.CategoricalDtype):
+        if pd.api.types.is_numeric_dtype(values.dtype.categories):  # Parquet keeps only text as categories
+            return pa.array([as_text(value) or None for value in values], "string").dictionary_encode()
         values = values.astype(object)
     try:
         array = pa.array(values, from_pandas=True)
         # Arrow would store a period as a bare count, which would pass for a time.
         if isinstance(values.dtype, pd.PeriodDtype):
             return pa.array(values.dt.start_time, from_pandas=True)
-        if not isinstance(array.type, pa.BaseExtensionType) and not pa.types.is_nested(array.type):
+        if not isinstance(array.type, pa.BaseExtensionType) and (
+            pa.types.is_list(array.type) or not pa.types.is_nested(array.type)
+        ):
             return array
     except (pa.ArrowException, OverflowError, TypeError):
         pass  # mixed types, which are read as the text that a CSV file would hold

@@ -3,6 +3,7 @@
 import math
 from collections import Counter
 from dataclasses import dataclass
+from itertools import pairwise
 
 from remdecay_cli.averaging.intervals import Model, Recipe, draw_bag
 from remdecay_cli.basics import units
@@ -54,6 +55,7 @@ def _build(context: Context, out: Staging) -> tuple[Facts, Summary]:
         reach = min(reach, span)  # no event is older
         if ignored := sorted(key for key in settings.model_fields_set - {"bounds"} if getattr(settings, key)):
             cautions.append(f"intervals.bounds takes the place of {', '.join(ignored)}, which had no effect.")
+    cautions += _finer_than_the_times(bag, context.facts(stats.STAGE))
     rows = [(number, model.shape, len(model.bounds), model.bounds) for number, model in enumerate(bag)]
     INTERVALS.write_rows(out, rows)
     out.digest = fingerprint([rows, reach, unit])
@@ -65,6 +67,19 @@ def _build(context: Context, out: Staging) -> tuple[Facts, Summary]:
         "lags": f"first steps from {units.spoken(narrowest, unit)}; curves up to {units.spoken(reach, unit)}",
     }
     return Facts(len(bag), reach, narrowest, settings.endless), Summary(lines, warnings=cautions)
+
+
+def _finer_than_the_times(bag: list[Model], data: stats.Facts) -> list[str]:
+    """Within a row or a period, the lags are made up."""
+    least = 1.0 if data.unit == units.EVENTS else data.resolution
+    coarse = data.unit == units.EVENTS or least * units.SECONDS.get(data.unit, 0) > units.SECONDS["days"] * 1.5
+    narrowest = min(high - low for model in bag for low, high in pairwise((0, *model.bounds)))
+    if not coarse or narrowest >= 0.9 * least:
+        return []
+    return [
+        f"The narrowest step is {units.spoken(narrowest, data.unit)} wide, and the times resolve nothing below "
+        f"{units.spoken(least, data.unit)}. Widen it with intervals.min_size or intervals.bounds."
+    ]
 
 
 def load_bag(context: Context) -> list[Model]:

@@ -118,6 +118,7 @@ def _summary(
     config: Config, observation: "Observation", study: "Study", covariates: list["Covariate"]
 ) -> tuple[Facts, Summary]:
     from remdecay_cli.study.account import account
+    from remdecay_cli.study.calendar import clock_warnings
 
     history, log, axis = study.history, observation.log, observation.log.axis
     modelled, resolution = int(history.modelled.sum()), observation.resolution
@@ -142,9 +143,18 @@ def _summary(
         memory_terms=[[term.name, term.statistic, term.event_type] for term in study.terms if term.role == "memory"],
     )
     cautions = [*observation.warnings, *(text for covariate in covariates for text in covariate.warnings)]
+    cautions += clock_warnings(axis, config.model.time_of_day, config.model.weekday)
     return facts, Summary(lines, warnings=cautions)
 
 
 STAGE = Stage(
-    name="stats", settings=_settings, tables=(EVENTS, ACTORS, PERIODS, DYADS, TRACES), facts=Facts, build=_build
+    name="stats",
+    settings=_settings,
+    tables=(EVENTS, ACTORS, PERIODS, DYADS, TRACES),
+    facts=Facts,
+    build=_build,
+    corrections=(
+        "lists of receivers, clock columns, coarse dates, time zones, stray quotes and cells such as #N/A could be "
+        "misread, so the files are read again; nothing is refitted if they read as before",
+    ),
 )

@@ -39,7 +39,8 @@ class ParquetCells:
             if str(note.get("numpy_type")).startswith("period["):
                 ordinals = getattr(values, "storage", values).fill_null(np.iinfo(np.int64).min).to_numpy()
                 values = pa.array(pd.PeriodIndex(pd.arrays.PeriodArray(ordinals, note["numpy_type"])).to_timestamp())
-            return replace(_column(values), categorical=note.get("pandas_type") == "categorical")
+            categorical = note.get("pandas_type") == "categorical" or pa.types.is_dictionary(values.type)
+            return replace(_column(values), categorical=categorical)
         except (pa.ArrowException, ValueError, OverflowError, KeyError) as error:
             raise InputError(
                 f"{self.options.path}: the column '{name}' cannot be read ({error}). Store it as text, or leave it out."
