@@ -154,7 +154,6 @@ STAGE = Stage(
     facts=Facts,
     build=_build,
     corrections=(
-        "lists of receivers, clock columns, coarse dates, time zones, stray quotes and cells such as #N/A could be "
-        "misread, so the files are read again; nothing is refitted if they read as before",
+        "receiver lists, clock columns, coarse dates, zones, stray quotes and cells like #N/A could be misread",
     ),
 )

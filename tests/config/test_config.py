@@ -37,7 +37,7 @@ BOMB = "a0: &a0 [x, x, x, x, x, x, x, x, x]\n" + "".join(
         (BASE + "check: {model: 5000}\n", ["line 5", "models 0 to 1502"]),
         (BASE + "waic: {from: end}\n", ["last_window, start or"]),
         (BASE.replace("30d", "5000d"), ["intervals.max_lag", "whole history"]),
-        (BASE.replace("30d", "3 months"), ["line 4", "duration"]),
+        (BASE.replace("30d", "3 moons"), ["line 4", "duration"]),
         (BASE.replace("events.csv", "events.csv\n  end: 2030-01-01"), ["waic.from", "events.end"]),
         (BASE.replace("events.csv", "other.csv"), ["other.csv", "events.path"]),
         (BASE.replace("  path", "\tpath"), ["line 2", "tabs"]),

@@ -175,6 +175,7 @@ def test_compare(small, tmp_path_factory):
 def test_a_stored_format_1_folder_opens_whole(tmp_path):
     shutil.copytree(DATA / "format_1", tmp_path, dirs_exist_ok=True)
     project = Project(tmp_path)
+    assert redone(project, "stats") == ["stats"]  # its reading has been corrected since
     assert [states(project)[stage][0] for stage in ("stats", "intervals", "fit", "bma", "parametric")] == ["fresh"] * 5
     assert redone(project, "report") == ["plot", "check", "report"]
     project.run("bma", "--force")
