@@ -15,6 +15,7 @@ from remdecay_cli.study.grain import Grain, find_grain
 from remdecay_cli.study.history import EventHistory, RiskSet, time_tolerance
 from remdecay_cli.study.log import Log
 from remdecay_cli.study.options import EventOptions, RiskOptions
+from remdecay_cli.study.presence import active_presence
 from remdecay_cli.tables.cells import clean
 from remdecay_cli.tables.stamps import DAY
 
@@ -40,6 +41,7 @@ class Observation:
     grain: Grain
     tied: int  # events that share their recorded time with another
     warnings: list[str]
+    presence_account: str = ""  # what risk_set.presence did
 
     @property
     def resolution(self) -> float:
@@ -123,8 +125,11 @@ def observe(log: Log, design: Design) -> Observation:
     if design.risk.dyads == "observed":
         risk = replace(risk, listed=np.unique(risk.code(history.sender, history.receiver)))
     presence = cast.presence and cast.presence.covering(history, log, grain)
+    told = ""
+    if design.risk.presence == "active":
+        presence, told = active_presence(history, gaps, presence)
     cautions += _repeat_warnings(history, risk)
-    return Observation(history, risk, log, presence, gaps, rule, grain, tied, [*log.warnings, *cautions])
+    return Observation(history, risk, log, presence, gaps, rule, grain, tied, [*log.warnings, *cautions], told)
 
 
 def _order_warnings(log: Log, rule: str) -> list[str]:
