@@ -30,7 +30,6 @@ _LAGS = ("half_life", "fades_at")
 class Wording(NamedTuple):
     statistic: str
     unit: str
-    level: float
     finest: float  # the first bound
     reach: float
     weighted: bool = False

@@ -21,6 +21,8 @@ LAGS = 200
 _STREAM = 7
 _COARSENING = 4
 _WEAK_PRIOR_SD = 3.0
+# The fine fit takes its last Newton step from this far off, in squared standard errors for each coefficient.
+_FINE_SLACK = 0.1
 _WARM_UP, _PROBE, _SWEEPS = 12, 5, 40  # sweeps of the chains
 _EXPANSIONS, _HALVINGS = 10, 12
 _SETTLED = 2.0  # the squared distance, in standard errors, from an expansion to the average that it gives
@@ -96,7 +98,9 @@ def _fine_fit(engine: Engine, settings: Settings, prior_sd: float) -> tuple[Pilo
     coarse = bounds[::-_COARSENING][::-1]
     pilot = fit_alone(engine, coarse, prior_sd)[0]
     likelihood = likelihood_for(engine, bounds, pilot)
+    usual, likelihood.tolerance = likelihood.tolerance, _FINE_SLACK * len(likelihood.columns)
     fine = estimate(likelihood, prior_sd, averaging(engine, bounds, coarse) @ pilot.model.coefficients)
+    likelihood.tolerance = usual
     precision = prior_precision(likelihood.columns, prior_sd)
     information = np.linalg.inv(fine.covariance) - np.diag(precision)
     return pilot, likelihood, fine, _Point(fine.coefficients, fine.loglik, precision * fine.coefficients, information)

@@ -58,7 +58,7 @@ def curve_settings(context: Context, study: "Study") -> "grid.Settings":
     config, data, unit = context.config, context.facts(stats.STAGE), context.unit
     max_lag = max(units.duration_in(unit, text, "intervals") for text in config.intervals.horizons)
     finest = config.smooth.finest_lag and units.duration_in(unit, config.smooth.finest_lag, "smooth.finest_lag")
-    resolution = 1.0 if unit == units.EVENTS else data.resolution
+    resolution = max(data.finest_lag, data.resolution, float(unit == units.EVENTS))
     bounds = grid.fine_bounds(study, max_lag, resolution, finest or None, config.smooth.steps)
     if len(bounds) < grid.FEWEST_STEPS:
         raise InputError(

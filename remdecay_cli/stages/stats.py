@@ -61,6 +61,7 @@ class Facts:
     resolution: float
     traces: int
     memory_terms: list[list[Any]]  # each one's name, statistic and event type
+    finest_lag: float = 0.0  # that the times can resolve
 
 
 def _settings(context: Context) -> Settings:
@@ -145,6 +146,7 @@ def _summary(
         tied=observation.tied,
         resolution=resolution,
         traces=traces,
+        finest_lag=observation.finest_lag,
         memory_terms=[[term.name, term.statistic, term.event_type] for term in study.terms if term.role == "memory"],
     )
     cautions = [*observation.warnings, *(text for covariate in covariates for text in covariate.warnings)]

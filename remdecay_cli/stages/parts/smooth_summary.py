@@ -34,7 +34,7 @@ def summarise_smooth(
     round_lags = units.round_lags(result.lags[0], result.lags[-1], unit)
     sentences = {}
     for term, statistic, _ in context.facts(stats.STAGE).memory_terms:
-        wording = Wording(statistic, unit, config.bma.level, bounds[0], bounds[-1], bool(config.events.weight))
+        wording = Wording(statistic, unit, bounds[0], bounds[-1], bool(config.events.weight))
         sentences[term] = sentence(by_name[term], _later(result.curves[term], by_name[term], round_lags), wording)
     interval = f"median and {config.bma.level * 100:g}% interval"
     rows: list[list[Cell]] = [
