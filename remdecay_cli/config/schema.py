@@ -4,7 +4,8 @@ from itertools import pairwise
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import AfterValidator, BeforeValidator, Field, WithJsonSchema, field_validator, model_validator
+from pydantic import AfterValidator, BeforeValidator, Field, ValidationInfo, ValidatorFunctionWrapHandler, WithJsonSchema, field_validator, model_validator
+from pydantic_core import PydanticKnownError
 
 from remdecay_cli.averaging import intervals
 from remdecay_cli.averaging.schemes import SCHEMES
@@ -21,9 +22,10 @@ from remdecay_cli.basics.settings import (
     Unit,
     WholeNumber,
 )
+from remdecay_cli.config.terms import UNTIMED, require_identified, require_meaning
 from remdecay_cli.decay import shapes
-from remdecay_cli.statistics.catalogue import STATISTICS
-from remdecay_cli.study.options import CovariateOptions, EventOptions, RiskOptions
+from remdecay_cli.statistics.catalogue import RECENCIES, SHIFTS, STATISTICS
+from remdecay_cli.study.options import CovariateOptions, EventOptions, GroupOptions, RiskOptions
 
 
 def _one_of(noun: str, table: Any) -> tuple[AfterValidator, WithJsonSchema]:
@@ -50,13 +52,14 @@ FromZero = Annotated[int, WholeNumber, Field(ge=0, lt=2**63)]
 Statistics = Annotated[tuple[StatisticName, ...], OneOrMore, Distinct]
 
 
+class ByGroup(GroupOptions):
+    statistics: Annotated[Statistics, Field(min_length=1)] | None = None
+    """The statistics that get a curve for each group. Default: all."""
+
+
 class Model(Section):
-    statistics: Annotated[Statistics, Field(min_length=1)] = (
-        "inertia",
-        "reciprocity",
-        "transitivity_closure",
-    )
-    """The statistics whose decay is learned."""
+    statistics: Statistics = ("inertia", "reciprocity", "transitivity_closure")
+    """The statistics whose decay is learned. With none, one model is fitted, and `intervals` is not needed."""
     likelihood: Literal["exact", "paper", "ordinal"] = "exact"
     """Integrate the rate over time, use the paper's eq. 1, or model only the order of events."""
     scaling: Literal["count", "saturating"] = "count"
@@ -65,12 +68,20 @@ class Model(Section):
     """The standard deviation of a Gaussian prior, centred on 0, on every memory effect."""
     by_type: Statistics = ()
     """The statistics that get a curve for each type of remembered event."""
+    by_group: ByGroup | None = None
+    """A curve for each group of senders, or of receivers."""
     types: Annotated[tuple[Text, ...], OneOrMore, Field(min_length=1)] | None = None
     """The types of the modelled events. All types are remembered."""
     controls: Statistics = ()
     """Statistics that count the whole history, without decay."""
+    ever: Statistics = ()
+    """Statistics on the yes/no network of all earlier events."""
+    shifts: Annotated[tuple[Annotated[str, *_one_of("shift", SHIFTS)], ...], OneOrMore, Distinct] = ()
+    """Participation shifts: how a dyad relates to the last event, from A to B."""
+    recency: Annotated[tuple[Annotated[str, *_one_of("kind of recency", RECENCIES)], ...], OneOrMore, Distinct] = ()
+    """1/rank of the receiver among those whom the sender last sent to, or received from."""
     covariates: tuple[CovariateOptions, ...] = ()
-    """Terms from tables of actors or pairs."""
+    """Terms from tables of actors, pairs or times."""
     time_of_day: tuple[Annotated[float, Field(ge=0, lt=24)], ...] = ()
     """The hours at which the parts of the day start; each part gets its own baseline."""
     weekday: Literal["none", "each", "weekend"] = "none"
@@ -78,13 +89,20 @@ class Model(Section):
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
-        if stray := [name for name in self.by_type if name not in self.statistics]:
-            raise ValueError(f"has '{stray[0]}' in by_type but not in statistics; add it there")
+        for key, names in (("by_type", self.by_type), ("by_group.statistics", self.grouped)):
+            if stray := [name for name in names if name not in self.statistics]:
+                raise ValueError(f"has '{stray[0]}' in {key} but not in statistics; add it there")
+        if self.by_group and not self.statistics:
+            raise ValueError("has by_group, but no statistics to split; add some, or remove it")
+        if twice := [name for name in self.grouped if name in self.by_type]:
+            raise ValueError(f"splits '{twice[0]}' by type and by group; leave it out of by_type or by_group.statistics")
         if len(self.time_of_day) == 1 or any(a >= b for a, b in pairwise(self.time_of_day)):
             raise ValueError("needs two or more rising hours in time_of_day, such as [0, 8, 18]")
-        if self.likelihood == "ordinal" and (self.time_of_day or self.weekday != "none"):
-            raise ValueError("has time_of_day or weekday, which cancel out of the ordinal likelihood; remove them")
         return self
+
+    @property
+    def grouped(self) -> tuple[str, ...]:
+        return (self.by_group.statistics or self.statistics) if self.by_group else ()
 
 
 class Intervals(Section):
@@ -226,7 +244,7 @@ class Config(Section):
     """Of bare durations here, and of lags and rates in the results."""
     risk_set: RiskOptions = Field(default_factory=RiskOptions)
     model: Model = Field(default_factory=Model)
-    intervals: Intervals
+    intervals: Intervals = Field(default_factory=dict, validate_default=True)  # type: ignore[assignment]
     waic: Waic = Field(default_factory=lambda: Waic.model_validate({}))
     bma: Bma = Field(default_factory=Bma)
     parametric: Parametric = Field(default_factory=Parametric)
@@ -236,6 +254,15 @@ class Config(Section):
     """Of the bag, of jitter and of all draws."""
     output: Location = Field(Path("results"), validate_default=True)
     """The folder of the results."""
+
+    @field_validator("intervals", mode="wrap")
+    @classmethod
+    def _needed_for_memory(cls, given: Any, validate: ValidatorFunctionWrapHandler, info: ValidationInfo) -> Any:
+        remembers = "model" in info.data and info.data["model"].statistics
+        if remembers and given == {}:
+            raise PydanticKnownError("missing")
+        checked = None if given == {} else validate(given)
+        return checked if remembers else validate({"bounds": [["inf"]]})
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
@@ -247,27 +274,13 @@ class Config(Section):
                 )
         if events.type is None and (model.by_type or model.types):
             raise ValueError("model.by_type and model.types need events.type, which names the column of types")
-        if events.time_format == "order" and model.likelihood != "ordinal":
+        if events.time_format == "order" and model.likelihood not in UNTIMED:
             raise ValueError("events.time_format is order, so the waits are unknown; set model.likelihood: ordinal")
         if not events.directed:
             if self.risk_set.two_mode:
                 raise ValueError("risk_set.two_mode tells senders from receivers; remove events.directed: false")
-            if any(covariate.effect in ("sender", "receiver") for covariate in model.covariates):
-                raise ValueError(
-                    "model.covariates: undirected events have no sender or receiver; use same, difference or dyad"
-                )
-            refuse_unsuited("model.statistics", model.statistics, "undirected")
-            refuse_unsuited("model.controls", model.controls, "undirected")
+            require_meaning(model, "undirected")
         if self.risk_set.two_mode:
-            refuse_unsuited("model.statistics", model.statistics, "two_mode")
-            refuse_unsuited("model.controls", model.controls, "two_mode")
+            require_meaning(model, "two_mode")
+        require_identified(model)
         return self
-
-
-def refuse_unsuited(key: str, names: tuple[str, ...], design: str) -> None:
-    suited = [name for name, statistic in STATISTICS.items() if getattr(statistic, design)]
-    if wrong := [name for name in names if name not in suited]:
-        kind = design.replace("_", "-")
-        raise ValueError(
-            f"{key} has {wrong[0]}, which has no meaning for {kind} events; choose from {', '.join(suited)}"
-        )

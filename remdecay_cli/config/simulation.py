@@ -9,7 +9,8 @@ from pydantic import Field, model_validator
 from remdecay_cli.basics import limits
 from remdecay_cli.basics.errors import suggestion
 from remdecay_cli.basics.settings import Duration, Location, OneOrMore, Section, Text, Unit
-from remdecay_cli.config.schema import Count, FromZero, refuse_unsuited
+from remdecay_cli.config.schema import Count, FromZero
+from remdecay_cli.config.terms import refuse_unsuited
 from remdecay_cli.decay.shapes import SHAPES
 from remdecay_cli.statistics.catalogue import STATISTICS
 

@@ -11,7 +11,7 @@ from remdecay_cli.fitting.pilot import Stepwise, averaging
 from remdecay_cli.statistics.catalogue import STATISTICS, Closure
 from remdecay_cli.statistics.spells import Engine
 from remdecay_cli.statistics.study import Study
-from remdecay_cli.statistics.traces import Request, count_traces, trace_terms
+from remdecay_cli.statistics.traces import Request, count_all, trace_terms
 
 _MEAN_STEPS = 24
 _MOST_TWO_PATHS = 1_000_000
@@ -35,6 +35,7 @@ def posterior_mean(engine: Engine, models: Sequence[Stepwise], weights: Floats) 
 
 
 def without_memory(study: Study) -> Study:
+    """Without any term that depends on earlier events."""
     return replace(study, terms=tuple(term for term in study.terms if term.role in ("covariate", "absence")))
 
 
@@ -42,11 +43,12 @@ def with_full_history(study: Study) -> tuple[Study, bool]:
     """The same statistics, never forgotten; and whether closures had to go, as two-paths grow quadratically."""
     history = study.history
     requests = {
-        Request(term.statistic, math.inf, "memory", term.event_type): None
+        Request(term.statistic, math.inf, "memory", term.event_type, term.group): None
         for term in study.terms
         if term.statistic and term.role == "memory"
     }
     closures = [request for request in requests if isinstance(STATISTICS[request.statistic], Closure)]
-    too_many = sum(count_traces(history, request) for request in closures) > _MOST_TWO_PATHS
+    too_many = count_all(history, closures) > _MOST_TWO_PATHS
     kept = [request for request in requests if not (too_many and request in closures)]
-    return replace(study, terms=(*trace_terms(history, study.risk, kept), *without_memory(study).terms)), too_many
+    others = [term for term in study.terms if term.role not in ("memory", "control")]
+    return replace(study, terms=(*trace_terms(history, study.risk, kept), *others)), too_many

@@ -152,7 +152,7 @@ def _group(terms: list[tuple[Term, Ints]], tolerance: float) -> tuple[Groups, On
         keys.append(anchor * per_anchor + number * span + target)
         # The tolerance, not rounding, decides who sees a change at their own instant: an event does not
         # see its simultaneous events, and does see a two-path's onset and a covariate's new value.
-        unseen = (traces.onset == 0) & (term.role in ("memory", "control"))
+        unseen = (traces.onset == 0) & (term.role in ("memory", "control", "state"))
         times.append(traces.anchor + traces.onset + np.where(unseen, tolerance, -tolerance))
     distinct, group = np.unique(np.concatenate(keys), return_inverse=True)
     first = np.searchsorted(distinct, np.arange(len(anchors) + 1) * per_anchor).astype(np.uint32)

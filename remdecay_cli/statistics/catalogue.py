@@ -57,5 +57,26 @@ STATISTICS: dict[str, Statistic] = {
 }
 
 
-def term_name(statistic: str, event_type: str | None) -> str:
-    return statistic if event_type is None else f"{statistic}:{event_type}"
+@dataclass(frozen=True)
+class Pattern:
+    """The dyad (i, j) that an event points to. Here ANYONE is any actor but the event's own two."""
+
+    target: tuple[int, int]
+    undirected: bool = False
+    two_mode: bool = False
+
+
+SHIFTS = {
+    "AB-BA": Pattern((RECEIVER, SENDER)),
+    "AB-BY": Pattern((RECEIVER, ANYONE)),
+    "AB-XA": Pattern((ANYONE, SENDER)),
+    "AB-XB": Pattern((ANYONE, RECEIVER), two_mode=True),
+    "AB-AY": Pattern((SENDER, ANYONE), two_mode=True),
+    "AB-AB": Pattern((SENDER, RECEIVER), undirected=True, two_mode=True),
+}
+RECENCIES = {"sent": Pattern((SENDER, RECEIVER), two_mode=True), "received": Pattern((RECEIVER, SENDER))}
+
+
+def term_name(statistic: str, part: str | None) -> str:
+    """`part` is an event type or a group."""
+    return statistic if part is None else f"{statistic}:{part}"

@@ -1,7 +1,7 @@
 """Everything that a fit needs and that does not depend on the bounds."""
 
 from dataclasses import dataclass, fields
-from typing import Literal
+from typing import Literal, NamedTuple
 
 import numpy as np
 
@@ -10,7 +10,8 @@ from remdecay_cli.study.history import EventHistory, Periods, RiskSet
 
 # memory: a statistic with a coefficient per step. control: a statistic over the whole history.
 # covariate: changes of an outside value. absence: +1 when an actor leaves the risk set, -1 on entering.
-Role = Literal["memory", "control", "covariate", "absence"]
+# state: changes of a value that events bring about. Unlike a covariate's, they are not seen at their own instant.
+Role = Literal["memory", "control", "covariate", "absence", "state"]
 
 
 @dataclass(frozen=True)
@@ -44,6 +45,14 @@ class Traces:
         return Traces(**{name: np.concatenate([getattr(part, name) for part in parts]) for name in names})
 
 
+class Group(NamedTuple):
+    """The dyads whose sender (`end` 0) or receiver (1) is one of the members."""
+
+    name: str
+    end: int
+    members: tuple[int, ...]
+
+
 @dataclass(frozen=True)
 class Term:
     name: str
@@ -51,6 +60,12 @@ class Term:
     traces: Traces
     statistic: str | None = None
     event_type: str | None = None
+    group: Group | None = None
+
+    @property
+    def part(self) -> str | None:
+        """What tells it from the other terms of its statistic."""
+        return self.group.name if self.group else self.event_type
 
 
 @dataclass(frozen=True)

@@ -1,6 +1,6 @@
 """Turn events into the traces of a statistic."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -8,7 +8,7 @@ import numpy as np
 from remdecay_cli.basics import limits
 from remdecay_cli.basics.arrays import Floats, Ints
 from remdecay_cli.statistics.catalogue import ANYONE, STATISTICS, Closure, FirstOrder, term_name
-from remdecay_cli.statistics.study import Role, Term, Traces
+from remdecay_cli.statistics.study import Group, Role, Term, Traces
 from remdecay_cli.study.history import EventHistory, RiskSet
 
 _PEAK_BYTES_PER_TRACE = 130
@@ -16,15 +16,19 @@ _PEAK_BYTES_PER_TRACE = 130
 
 @dataclass(frozen=True)
 class Request:
-    """A statistic to trace up to the age `horizon`, for all remembered events or those of one type."""
+    """A statistic to trace up to the age `horizon`, for all remembered events or those of one type.
+
+    With a `group`, it counts only for that group's dyads.
+    """
 
     statistic: str
     horizon: float
     role: Role = "memory"
     event_type: str | None = None
+    group: Group | None = None
 
 
-class _Legs(NamedTuple):
+class Legs(NamedTuple):
     time: Floats
     broker: Ints
     other: Ints
@@ -34,8 +38,8 @@ class _Legs(NamedTuple):
 class _Pairing(NamedTuple):
     """Each later leg pairs with `partners` earlier legs, from number `first` on."""
 
-    earlier: _Legs
-    later: _Legs
+    earlier: Legs
+    later: Legs
     first: Ints
     partners: Ints
 
@@ -44,14 +48,25 @@ def count_traces(history: EventHistory, request: Request) -> int:
     """An upper bound on the number of traces, found without building them."""
     statistic = STATISTICS[request.statistic]
     if isinstance(statistic, FirstOrder):
-        return len(statistic.targets) * len(_anchors(history, request))
+        group = request.group
+        copies = [len(group.members) if group and target[group.end] == ANYONE else 1 for target in statistic.targets]
+        return sum(copies) * len(_anchors(history, request))
     return int(_pair_legs(history, statistic, request).partners.sum()) * (statistic.forward + statistic.backward)
+
+
+def count_all(history: EventHistory, requests: list[Request]) -> int:
+    """The groups of a closure share its two-paths between them, so those count once."""
+    distinct = {
+        replace(request, group=None) if isinstance(STATISTICS[request.statistic], Closure) else request
+        for request in requests
+    }
+    return sum(count_traces(history, request) for request in distinct)
 
 
 def trace_terms(history: EventHistory, risk: RiskSet, requests: list[Request]) -> list[Term]:
     limits.require(
         "traces (remembered events and two-paths)",
-        sum(count_traces(history, request) for request in requests),
+        count_all(history, requests),
         limits.TRACES,
         "Lower intervals.max_lag, leave closures out of model.statistics and model.controls, "
         "or keep fewer actors with risk_set.top.",
@@ -63,15 +78,26 @@ def trace_terms(history: EventHistory, risk: RiskSet, requests: list[Request]) -
 def _trace(history: EventHistory, risk: RiskSet, request: Request) -> Term:
     statistic = STATISTICS[request.statistic]
     if isinstance(statistic, FirstOrder):
-        traces = _first_order(history, statistic, _anchors(history, request))
+        traces = first_order(history, statistic, _anchors(history, request))
     else:
         traces = _two_paths(history, statistic, request)
+    if request.group:
+        traces = _within(traces, request.group)
     of_actor = (traces.sender == ANYONE) | (traces.receiver == ANYONE)
     traces = traces.take(of_actor | risk.contains(traces.sender, traces.receiver))
-    name = term_name(request.statistic, request.event_type)
+    name = term_name(request.statistic, request.group.name if request.group else request.event_type)
     if request.role == "control":
         name = f"control_{name}"
-    return Term(name, request.role, traces, request.statistic, request.event_type)
+    return Term(name, request.role, traces, request.statistic, request.event_type, request.group)
+
+
+def _within(traces: Traces, group: Group) -> Traces:
+    """A trace that counts for anyone at the group's end becomes one for each member."""
+    end, members = ("sender", "receiver")[group.end], np.array(group.members, np.int32)
+    actor = traces.columns()[end]
+    shared = np.flatnonzero(actor == ANYONE)
+    copies = traces.take(np.repeat(shared, len(members))).columns() | {end: np.tile(members, len(shared))}
+    return Traces.join([traces.take(np.isin(actor, members)), Traces(**copies)])
 
 
 def _anchors(history: EventHistory, request: Request) -> Ints:
@@ -80,24 +106,24 @@ def _anchors(history: EventHistory, request: Request) -> Ints:
     return np.flatnonzero(history.type == history.types.index(request.event_type))
 
 
-def _first_order(history: EventHistory, statistic: FirstOrder, events: Ints) -> Traces:
+def first_order(history: EventHistory, statistic: FirstOrder, events: Ints) -> Traces:
     ends = (history.sender[events], history.receiver[events], np.full(len(events), ANYONE))
     time, weight = history.time[events], history.weight[events]
     return Traces.join([Traces.immediate(ends[i], ends[j], time, weight) for i, j in statistic.targets])
 
 
-def _legs(history: EventHistory, events: Ints, broker_end: int) -> _Legs:
+def legs(history: EventHistory, events: Ints, broker_end: int) -> Legs:
     ends = np.stack([history.sender[events], history.receiver[events]]).astype(np.int32)
     if not history.directed:  # either end may be the broker
         ends, events = np.hstack([ends, ends[::-1]]), np.tile(events, 2)
-    return _Legs(history.time[events], ends[broker_end], ends[1 - broker_end], history.weight[events])
+    return Legs(history.time[events], ends[broker_end], ends[1 - broker_end], history.weight[events])
 
 
 def _pair_legs(history: EventHistory, closure: Closure, request: Request) -> _Pairing:
-    later = _legs(history, _anchors(history, request), closure.later_broker)
-    earlier = _legs(history, np.arange(len(history.time)), closure.earlier_broker)
+    later = legs(history, _anchors(history, request), closure.later_broker)
+    earlier = legs(history, np.arange(len(history.time)), closure.earlier_broker)
     order = np.lexsort((earlier.time, earlier.broker))
-    earlier = _Legs._make(column[order] for column in earlier)
+    earlier = Legs._make(column[order] for column in earlier)
     instants = np.unique(history.time)
 
     def position(broker: Ints, time: Floats) -> Ints:

@@ -94,10 +94,13 @@ class RiskOptions(Section):
 
 
 class CovariateOptions(TableOptions):
-    effect: Literal["sender", "receiver", "same", "difference", "dyad"]
-    """The sender's value, the receiver's, whether they are equal, their absolute difference, or a pair's."""
+    effect: Literal["sender", "receiver", "same", "difference", "sum", "product", "dyad", "global"]
+    """The sender's value, the receiver's, whether they are equal, their absolute difference, their sum or product, a
+    pair's value, or one that holds for everyone."""
     column: Text | None = None
     """The column of values. Without it, a dyad table marks its pairs with 1 and all others with 0."""
+    receiver_column: Text | None = None
+    """For a product, the column of the receiver's values. Default: `column`."""
     name: Text | None = None
     """The term's name. Default: the effect and the column."""
     categorical: bool | None = None
@@ -119,4 +122,26 @@ class CovariateOptions(TableOptions):
     def _has_values(self) -> Self:
         if self.column is None and self.effect != "dyad":
             raise ValueError("needs `column`, which names the column of values")
+        if self.receiver_column is not None and self.effect != "product":
+            raise ValueError("has `receiver_column`, which only a product takes; remove it, or set effect: product")
+        if self.effect == "global" and self.time is None:
+            raise ValueError("is global, and needs `time`, the column of times from which each value holds")
+        if self.effect == "global" and (self.actor or self.sender or self.receiver):
+            raise ValueError("is global, and so the same for all actors; remove `actor`, `sender` and `receiver`")
         return self
+
+    @property
+    def term(self) -> str:
+        columns = "_".join(filter(None, [self.column, self.receiver_column]))
+        return self.name or f"{self.effect}_{columns or self.path.name.split('.')[0]}"
+
+
+class GroupOptions(TableOptions):
+    column: Text
+    """The column of groups."""
+    of: Literal["sender", "receiver"]
+    """Whose group decides which curve a dyad follows."""
+    actor: Text | None = None
+    """The column of actor names. Default: a usual name, or the first column."""
+    default: Text | None = None
+    """The group of actors that the table lacks. Without it, they are an error."""
