@@ -9,6 +9,7 @@ import yaml
 
 from remdecay_cli.basics.summary import Summary, show
 from remdecay_cli.report.prose import FROM_YAO, GLOSSARY, headlines, methods
+from remdecay_cli.report.terms import state_glossary
 
 
 def render(
@@ -27,7 +28,7 @@ def render(
         figures={name: base64.b64encode(content).decode() for name, content in figures.items()},
         warnings=list(dict.fromkeys(text for summary in stages.values() for text in summary.warnings)),
         headlines=headlines(stages, config),
-        glossary={name: GLOSSARY[name] for name in statistics if name in GLOSSARY},
+        glossary={name: GLOSSARY[name] for name in statistics if name in GLOSSARY} | state_glossary(config["model"]),
         methods=methods(stages, config, versions["remdecay"]),
         cites_yao=any(name in FROM_YAO for name in config["bma"]["weights"]),
         config=config,

@@ -8,6 +8,7 @@ from remdecay_cli.averaging.findings import excludes_zero
 from remdecay_cli.basics import units
 from remdecay_cli.basics.errors import counted
 from remdecay_cli.basics.summary import Summary, show
+from remdecay_cli.report.terms import state_glossary
 from remdecay_cli.statistics.catalogue import STATISTICS, Closure
 
 GLOSSARY = {
@@ -80,12 +81,19 @@ def methods(stages: Mapping[str, Summary], config: Mapping[str, Any], version: s
     steps = sorted(set(map(len, bounds) if bounds else config["intervals"]["steps"]))
     lags = "the whole history" if bag["endless"] else f"lags up to {units.spoken(bag['max_lag'], data['unit'])}"
     sentences = [
-        f"We estimated memory decay with remdecay {version}, following Arena, Mulder and Leenders.",
+        f"We estimated memory decay with remdecay {version}, following Arena, Mulder and Leenders."
+        if model["statistics"]
+        else f"We analysed the events with remdecay {version}.",
         f"The data hold {data['events']:,} {'' if config['events']['directed'] else 'undirected '}events among "
         f"{data['actors']:,} actors over {units.spoken(data['end'] - data['start'], data['unit'])}; "
         f"{data['modelled']:,} events were modelled, with "
         f"{data['dyads']:,} dyads at risk.",
         *_design(data, config),
+    ]
+    if not model["statistics"]:
+        fitted = f"We fitted one relational event model by maximum likelihood, {_LIKELIHOODS[model['likelihood']]}."
+        return " ".join([*sentences, fitted, *_terms({**model, "prior_sd": None})])
+    sentences += [
         f"We fitted {counted(fit['models'], 'stepwise relational event model')} of {_listed(model['statistics'])}, "
         f"with {', '.join(map(str, steps))} {'step' if steps == [1] else 'steps'} over {lags}, by "
         f"maximum {'penalised ' if model['prior_sd'] else ''}likelihood, {_LIKELIHOODS[model['likelihood']]}.",
@@ -128,9 +136,9 @@ def _design(data: Mapping[str, Any], config: Mapping[str, Any]) -> Iterator[str]
 
 
 def _terms(model: Mapping[str, Any]) -> Iterator[str]:
-    others = [f"full-history {name}" for name in model["controls"]]
+    others = [f"full-history {name}" for name in model["controls"]] + list(state_glossary(model))
     others += [
-        covariate["name"] or f"{covariate['effect']} {covariate['column'] or 'ties'}"
+        covariate["name"] or f"{covariate['effect']} {_listed([covariate['column'] or 'ties', covariate['receiver_column'] or ''])}"
         for covariate in model["covariates"]
     ]
     others += ["time of day"] * bool(model["time_of_day"]) + ["weekday"] * (model["weekday"] != "none")
@@ -145,6 +153,9 @@ def _terms(model: Mapping[str, Any]) -> Iterator[str]:
         f"Memory effects had zero-mean Gaussian priors with standard deviation {model['prior_sd']}.": model["prior_sd"],
     }
     yield from (sentence for sentence, applies in clauses.items() if applies)
+    if groups := model["by_group"]:
+        split = _listed(groups["statistics"] or model["statistics"])
+        yield f"Each group of {groups['of']}s, by {groups['column']}, had its own curve for {split}."
 
 
 def _listed(items: list[str]) -> str:

@@ -44,6 +44,8 @@ class Facts:
     scored_points: int
     best: Best | None  # by BIC
     advice: str | None  # if any model failed
+    deviance: float | None = None  # these two for a bag of one model
+    aic: float | None = None
 
 
 def _build(context: Context, out: Staging) -> tuple[Facts, Summary]:
@@ -82,6 +84,7 @@ STAGE = Stage(
     needs=[stats.STAGE, intervals.STAGE],
     settings=lambda context: select(context, *stats.FITTING_KEYS, "waic", "seed"),
     tables=(FITS, COEFFICIENTS, POINTWISE),
+    highlights=("coefficients",),
     unfinished=_unfinished,
     facts=Facts,
     build=_build,

@@ -34,7 +34,8 @@ def _settings(context: Context) -> Settings:
 
 
 def _borrows(context: Context) -> Settings:
-    return {"the unit of time": context.unit, "the history's length": context.facts(stats.STAGE).span}
+    borrowed = {"the unit of time": context.unit, "the history's length": context.facts(stats.STAGE).span}
+    return borrowed if context.config.model.statistics else borrowed | {"the terms with memory": "none"}
 
 
 def _build(context: Context, out: Staging) -> tuple[Facts, Summary]:
@@ -64,6 +65,8 @@ def _build(context: Context, out: Staging) -> tuple[Facts, Summary]:
         "steps": ", ".join(map(str, sorted({len(model.bounds) for model in bag}))),
         "lags": f"first steps from {units.spoken(narrowest, unit)}; curves up to {units.spoken(reach, unit)}",
     }
+    if not context.config.model.statistics:
+        lines = {"bag": "1 model, as model.statistics is empty; `intervals` has no effect"}
     return Facts(len(bag), reach, narrowest, settings.endless), Summary(lines, warnings=cautions)
 
 

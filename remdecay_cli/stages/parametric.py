@@ -13,7 +13,7 @@ from remdecay_cli.basics.summary import Cell, Summary, Table, with_interval
 from remdecay_cli.decay.shapes import effect
 from remdecay_cli.stages import intervals, stats
 from remdecay_cli.stages.fit import STAGE as FIT
-from remdecay_cli.stages.parts.feasibility import require_known_terms
+from remdecay_cli.stages.parts.feasibility import lacks_memory, require_known_terms
 from remdecay_cli.stages.running.context import Context
 from remdecay_cli.stages.running.settings import select
 from remdecay_cli.stages.running.stage import Stage
@@ -180,6 +180,7 @@ STAGE = Stage(
     tables=(PARAMETERS, RANKING, CURVES),
     highlights=("ranking", "best"),
     in_run=False,
+    unsuited=lacks_memory,
     facts=Facts,
     build=_build,
 )

@@ -29,15 +29,31 @@ class Facts:
 
 
 def _build(context: Context, out: Staging) -> tuple[Facts, Summary]:
+    from remdecay_cli.stages.parts.figures import save_figure
+
+    config = context.config
+    figures = _of_memory(context) if config.model.statistics else _of_effects(context)
+    cautions = {text: None for name, make in figures.items() for text in save_figure(context, out, name, make)}
+    names = ", ".join(figure_file(name, config.plot.format) for name in figures)
+    return Facts(list(out.names)), Summary({"figures": names}, warnings=list(cautions))
+
+
+def _of_effects(context: Context) -> dict[str, Callable[[], "Figure"]]:
+    from remdecay_cli.plots.effects import effects_figure
+
+    effects = bma.SUMMARY.read(context.folder, only=("scheme", context.facts(bma.STAGE).preferred_scheme))
+    return {"effects": partial(effects_figure, effects.to_pandas(), context.config.bma.level)}
+
+
+def _of_memory(context: Context) -> dict[str, Callable[[], "Figure"]]:
     from remdecay_cli.plots.curves import Posterior, curves_figure, differences_figure
     from remdecay_cli.plots.models import models_figure, weights_figure
-    from remdecay_cli.stages.parts.figures import save_figure
 
     def frame(table: TableFile, columns: list[str] | None = None) -> "pd.DataFrame":
         read: pd.DataFrame = table.read(context.folder, columns).to_pandas()
         return read
 
-    config, curves = context.config, frame(bma.CURVES)
+    curves = frame(bma.CURVES)
     view = _view(context, float(curves["lag"].min()))
     draws = bma.DRAWS.read(context.folder, ["scheme", "term", "value"], only=("term", "intercept")).to_pandas()
     shapes = frame(parametric.CURVES) if context.has(parametric.STAGE) else None
@@ -49,9 +65,7 @@ def _build(context: Context, out: Staging) -> tuple[Facts, Summary]:
     }
     if context.wrote(bma.DIFFERENCES):
         figures["differences"] = partial(differences_figure, frame(bma.DIFFERENCES), view)
-    cautions = {text: None for name, make in figures.items() for text in save_figure(context, out, name, make)}
-    names = ", ".join(figure_file(name, config.plot.format) for name in figures)
-    return Facts(list(out.names)), Summary({"figures": names}, warnings=list(cautions))
+    return figures
 
 
 def _view(context: Context, first_lag: float) -> "View":
@@ -85,7 +99,7 @@ STAGE = Stage(
     may_use=[parametric.STAGE],
     settings=lambda context: select(context, "plot"),
     looks=("plot",),
-    figures=("curves", "models", "weights", "differences"),
+    figures=("curves", "models", "weights", "differences", "effects"),
     facts=Facts,
     build=_build,
 )

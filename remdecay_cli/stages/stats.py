@@ -55,7 +55,7 @@ class Facts:
     tied: int
     resolution: float
     traces: int
-    memory_terms: list[list[Any]]  # each one's name, statistic and event type
+    memory_terms: list[list[Any]]  # each one's name, statistic, and event type or group
 
 
 def _settings(context: Context) -> Settings:
@@ -63,6 +63,7 @@ def _settings(context: Context) -> Settings:
     settings = select(context, "events", "unit", "risk_set", "model", "seed")
     tables: dict[str, TableOptions | None] = {"events": config.events, "risk_set.actors": config.risk_set.actors}
     tables |= {f"model.covariates.{number}": options for number, options in enumerate(config.model.covariates)}
+    tables["model.by_group"] = config.model.by_group
     for key, options in tables.items():
         if options is not None:
             _refuse_overlap(context, options.path, key)
@@ -102,7 +103,7 @@ def _build(context: Context, out: Staging) -> tuple[Facts, Summary]:
     history, axis = observation.history, observation.log.axis
     require_lag_within(config.intervals, axis.unit, history.end - float(history.time[0]))
     scoring(config, history, axis.unit)
-    study, covariates = make_study(config, observation)
+    study, covariates, membership = make_study(config, observation)
     out.unit = axis.unit
     if observation.ties != "jitter":
         out.unused.append("seed")
@@ -111,11 +112,11 @@ def _build(context: Context, out: Staging) -> tuple[Facts, Summary]:
         zone = None if str(axis.zone) == "UTC" and axis.local_clock_known else "UTC"
         recorded["recorded"] = pa.array(axis.to_utc(observation.log.time).astype(np.int64), pa.timestamp("us", zone))
     save_study(out, study, recorded)
-    return _summary(config, observation, study, covariates)
+    return _summary(config, observation, study, covariates, membership)
 
 
 def _summary(
-    config: Config, observation: "Observation", study: "Study", covariates: list["Covariate"]
+    config: Config, observation: "Observation", study: "Study", covariates: list["Covariate"], membership: "Covariate | None"
 ) -> tuple[Facts, Summary]:
     from remdecay_cli.study.account import account
 
@@ -123,7 +124,11 @@ def _summary(
     modelled, resolution = int(history.modelled.sum()), observation.resolution
     lines = account(observation, config.events, covariates)
     traces = sum(len(term.traces) for term in study.terms)
-    lines["traces"] = f"{traces:,} for {', '.join(term.name for term in study.terms if term.role != 'absence')}"
+    if membership:
+        sizes = zip(membership.levels or (), np.bincount(membership.value.astype(int)), strict=True)
+        lines[f"{membership.effect} groups"] = ", ".join(f"{name} ({size:,})" for name, size in sizes)
+    if traced := [term.name for term in study.terms if term.role != "absence"]:
+        lines["traces"] = f"{traces:,} for {', '.join(traced)}"
     facts = Facts(
         rows=log.rows,
         left_out=log.left_out,
@@ -139,9 +144,10 @@ def _summary(
         tied=observation.tied,
         resolution=resolution,
         traces=traces,
-        memory_terms=[[term.name, term.statistic, term.event_type] for term in study.terms if term.role == "memory"],
+        memory_terms=[[term.name, term.statistic, term.part] for term in study.terms if term.role == "memory"],
     )
     cautions = [*observation.warnings, *(text for covariate in covariates for text in covariate.warnings)]
+    cautions += membership.warnings if membership else []
     return facts, Summary(lines, warnings=cautions)
 
 

@@ -1,5 +1,7 @@
 """Covariates and actors' absences as traces: changes of value that never age."""
 
+from collections.abc import Callable
+
 import numpy as np
 import pandas as pd
 
@@ -10,39 +12,62 @@ from remdecay_cli.statistics.catalogue import ANYONE
 from remdecay_cli.statistics.study import Term, Traces
 from remdecay_cli.study.actors import Presence
 from remdecay_cli.study.covariates import Covariate
-from remdecay_cli.study.history import EventHistory, RiskSet
+from remdecay_cli.study.history import EventHistory, Periods, RiskSet
+
+_OF_BOTH_ENDS: dict[str, Callable[[Floats, Floats], Floats]] = {
+    "same": lambda left, right: (left == right).astype(np.float64),
+    "difference": lambda left, right: np.abs(left - right),
+    "product": lambda left, right: left * right,
+}
 
 
 def covariate_terms(covariate: Covariate, risk: RiskSet) -> list[Term]:
     """One term, or one for each category but the reference."""
     name, effect, holder, time = covariate.name, covariate.effect, covariate.holder, covariate.time
-    if effect in ("same", "difference"):
+    if effect in _OF_BOTH_ENDS:
         holder, time, left, right = _by_dyad(covariate, risk)
-        values = {name: (left == right).astype(np.float64) if effect == "same" else np.abs(left - right)}
-    elif covariate.levels is None:
-        values = {name: covariate.value}
+        values = {name: _OF_BOTH_ENDS[effect](left, right)}
     else:
-        levels = enumerate(covariate.levels[1:], 1)
-        values = {f"{name}:{level}": (covariate.value == code).astype(np.float64) for code, level in levels}
+        values = _columns(covariate)
     anyone = np.full(len(holder), ANYONE)
-    sender, receiver = {"sender": (holder, anyone), "receiver": (anyone, holder)}.get(effect) or risk.pair(holder)
+    sending, receiving = (holder, anyone), (anyone, holder)
+    targets = {"sender": [sending], "receiver": [receiving], "sum": [sending, receiving]}.get(effect) or [risk.pair(holder)]
     terms = []
     for label, value in values.items():
         change = np.where(np.isneginf(time), value, np.diff(value, prepend=0))
-        terms.append(Term(label, "covariate", Traces.immediate(sender, receiver, time, change).take(change != 0)))
+        traces = [Traces.immediate(*ends, time, change).take(change != 0) for ends in targets]
+        terms.append(Term(label, "covariate", Traces.join(traces)))
     return terms
+
+
+def with_global(periods: Periods, covariate: Covariate) -> Periods:
+    """A value that all dyads share is a term of the baseline, and starts a period whenever it changes."""
+    start, columns = np.union1d(periods.start, covariate.time), _columns(covariate)
+    old, new = (np.searchsorted(times, start, side="right") - 1 for times in (periods.start, covariate.time))
+    values = np.column_stack([periods.values[old], *(value[new] for value in columns.values())])
+    return Periods(start, periods.observed[old], (*periods.names, *columns), values)
+
+
+def _columns(covariate: Covariate) -> dict[str, Floats]:
+    if covariate.levels is None:
+        return {covariate.name: covariate.value}
+    levels = enumerate(covariate.levels[1:], 1)
+    return {f"{covariate.name}:{level}": (covariate.value == code).astype(np.float64) for code, level in levels}
 
 
 def _by_dyad(covariate: Covariate, risk: RiskSet) -> tuple[Ints, Floats, Floats, Floats]:
     """Each dyad's code, the times at which either end's value changes, and both values from then on."""
     require_listable(risk.size)
-    changes = 2 * risk.size * len(covariate.holder) / len(risk.sends)
+    partner = covariate.partner or covariate
+    changes = risk.size * (len(covariate.holder) + len(partner.holder)) / len(risk.sends)
     limits.require(f"changes of {covariate.name}", changes, limits.TRACES, "Let it change less often.", 200)
     codes = risk.codes()
     sender, receiver = risk.pair(codes)
-    values = pd.DataFrame({"actor": covariate.holder, "time": covariate.time, "value": covariate.value})
     left, right = (
-        pd.DataFrame({"code": codes, "actor": end}).merge(values).drop(columns="actor") for end in (sender, receiver)
+        pd.DataFrame({"code": codes, "actor": end})
+        .merge(pd.DataFrame({"actor": own.holder, "time": own.time, "value": own.value}))
+        .drop(columns="actor")
+        for end, own in ((sender, covariate), (receiver, partner))
     )
     # Both ends have a value from -inf, so filling forwards never crosses from one dyad into the next.
     both = left.merge(right, how="outer", on=["code", "time"]).sort_values(["code", "time"]).ffill()

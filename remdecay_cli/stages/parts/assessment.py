@@ -32,11 +32,12 @@ class Result(NamedTuple):
 
 def assess_all(context: Context, study: Study) -> list[Result]:
     """The chosen model comes first."""
-    tasks: list[Callable[[], Result]] = [
-        lambda: _of_chosen(context, study),
-        lambda: _of_rival(context, "no memory", baselines.without_memory(study)),
-        lambda: _of_full_history(context, study),
-    ]
+    tasks: list[Callable[[], Result]] = [lambda: _of_chosen(context, study)]
+    # A rival that is the model itself would tell nothing.
+    if len((plain := baselines.without_memory(study)).terms) < len(study.terms):
+        tasks.append(lambda: _of_rival(context, "no memory", plain))
+    if context.config.model.statistics:
+        tasks.append(lambda: _of_full_history(context, study))
     return workers.map_in_threads(lambda task: task(), tasks, context.options.jobs)
 
 

@@ -14,7 +14,7 @@ from remdecay_cli.stages import intervals, stats
 from remdecay_cli.stages.parts.fit_files import Fits
 from remdecay_cli.stages.running.context import Context
 
-Pair = tuple[str, str, str]  # a statistic and two event types
+Pair = tuple[str, str, str]  # a statistic and two event types, or two groups
 
 
 @dataclass(frozen=True)

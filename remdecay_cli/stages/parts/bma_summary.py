@@ -42,7 +42,11 @@ def summarise_averages(
         columns,
         found,
     )
+    if not main.curves:
+        tables = {"constants": tables["constants"]}
     if main.longer:
+        model = context.config.model
+        kind = " or ".join(["type"] * bool(model.by_type) + ["group"] * bool(model.by_group))
         shares: list[list[Cell]] = [
             [
                 *pair,
@@ -51,7 +55,7 @@ def summarise_averages(
             for pair in main.longer
         ]
         tables["types"] = Table(
-            "Probability that type A is remembered longer than type B",
+            "Probability that type A is remembered longer than type B" if kind == "type" else f"Probability that memory lasts longer for {kind} A than for {kind} B",
             ["statistic", "A", "B", *effective],
             shares,
         )
@@ -125,6 +129,8 @@ def _cautions(context: Context, main: Average, bag: list[Model], first_lag: floa
             f"The average is over only {counted(fitted, 'survivor')} of {counted(len(bag), 'model')}. The others "
             f"probably had the narrowest steps, so the curves may be too flat. {context.facts(fit.STAGE).advice}"
         )
+    if not main.curves:
+        return
     narrowest = context.facts(intervals.STAGE).narrowest
     if first_lag > narrowest * (1 + 1e-9):
         yield (

@@ -43,6 +43,13 @@ def require_lag_within(settings: Intervals, unit: str, span: float) -> None:
         )
 
 
+def lacks_memory(config: Config) -> str | None:
+    """The objection of a stage that is about the shape of memory."""
+    if config.model.statistics:
+        return None
+    return "model.statistics is empty, so there is no decay to fit. Add a statistic, or see `remdecay fit`."
+
+
 def require_known_terms(config: Config, terms: list[str]) -> None:
     for term in config.parametric.terms:
         if term not in terms:

@@ -1,7 +1,7 @@
 """The files of the fit stage: written from the saved parts a few models at a time, and read back."""
 
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -51,7 +51,7 @@ def write_fits(out: Staging, progress: Progress, bag: list[Model], engine: Any) 
             outcome.statuses.update(row["status"] for row in rows)
             fitted = [row | {"bounds": bag[row["model"]].bounds} for row in rows if row["status"] == "ok"]
             coefficients.write_table(
-                from_rows(COEFFICIENTS.columns, (line for row in fitted for line in _coefficients(row, engine)))
+                from_rows(COEFFICIENTS.columns, (line for row in fitted for line in coefficient_rows(row, engine)))
             )
             outcome.unreliable_models += sum(row["unreliable_points"] > 0 for row in fitted)
             outcome.most_unreliable = max([outcome.most_unreliable, *(row["unreliable_points"] for row in fitted)])
@@ -59,7 +59,7 @@ def write_fits(out: Staging, progress: Progress, bag: list[Model], engine: Any) 
     return outcome
 
 
-def _coefficients(row: dict[str, Any], engine: Any) -> Iterator[tuple[Any, ...]]:
+def coefficient_rows(row: Mapping[str, Any], engine: Any) -> Iterator[tuple[Any, ...]]:
     edges, variances = (0.0, *row["bounds"]), row["covariance"][:: row["n_parameters"] + 1]
     for (term, step), estimate, variance in zip(
         engine.all_columns(len(edges) - 1), row["estimate"], variances, strict=True

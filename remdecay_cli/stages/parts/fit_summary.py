@@ -15,6 +15,7 @@ from remdecay_cli.fitting.waic import UNRELIABLE, WaicSettings
 from remdecay_cli.stages import intervals, stats
 from remdecay_cli.stages.fit import Best, Facts
 from remdecay_cli.stages.parts.fit_files import Outcome
+from remdecay_cli.stages.parts.single_model import coefficient_table, criteria
 from remdecay_cli.stages.running.context import Context
 from remdecay_cli.statistics.spells import Engine, Spells
 
@@ -39,12 +40,15 @@ def summarise_fits(context: Context, outcome: Outcome, engine: Engine, waic: Wai
         cautions.append(
             f"{models - fitted:,} of {counted(models, 'model')} could not be fitted, and will get no weight. {advice}"
         )
-    best = None
+    best, scores = None, {}
     if row := outcome.best:
         best = Best(model=row["model"], n_parameters=row["n_parameters"], loglik=row["loglik"], bic=row["bic"])
         lines["best by BIC"] = f"model {best['model']}, log-likelihood {best['loglik']:,.2f}, BIC {best['bic']:,.2f}"
+        if models == 1:
+            scores, tables["coefficients"] = criteria(row), coefficient_table(row, engine, context.unit)
+            lines = {"fitted": lines["fitted"]} | {name: f"{value:,.2f}" for name, value in scores.items()}
     cautions += _cautions(context, outcome, engine)
-    facts = Facts(models, fitted, models - fitted, points, points - waic.first_point, best, advice)
+    facts = Facts(models, fitted, models - fitted, points, points - waic.first_point, best, advice, scores.get("deviance"), scores.get("AIC"))
     return facts, Summary(lines, tables=tables, warnings=cautions)
 
 
@@ -66,6 +70,8 @@ def _advice(context: Context, engine: Engine, failures: Mapping[str, int]) -> st
         remedy = f"{prior}; or widen the steps with intervals.min_size; or leave that statistic out"
     elif reason == COLLINEAR:
         remedy = f"These terms move together: leave one out. Or: {prior[0].lower()}{prior[1:]}"
+    elif not model.statistics:
+        remedy = "Leave a term out, or bring the covariates' values closer to 0"
     else:
         remedy = "Try model.scaling: saturating" if model.scaling == "count" else prior
     return f"The commonest reason is '{status}'. {remedy}."
@@ -73,14 +79,21 @@ def _advice(context: Context, engine: Engine, failures: Mapping[str, int]) -> st
 
 def _cautions(context: Context, outcome: Outcome, engine: Engine) -> Iterator[str]:
     data, narrowest = context.facts(stats.STAGE), context.facts(intervals.STAGE).narrowest
-    if data.ties == "simultaneous" and data.tied and narrowest < _FEW_RESOLUTIONS * data.resolution:
+    model = context.config.model
+    if (groups := model.by_group) and (groups.of, engine.likelihood) != ("sender", "receiver_choice"):
+        if not any(own.column == groups.column and own.effect in (groups.of, "sum") for own in model.covariates):
+            yield (
+                "The groups of model.by_group share one baseline, so a group that is simply more active will seem to "
+                f"remember more. Add '{groups.column}' to model.covariates, with effect: {groups.of} and categorical: true."
+            )
+    if model.statistics and data.ties == "simultaneous" and data.tied and narrowest < _FEW_RESOLUTIONS * data.resolution:
         yield (
             f"{counted(data.tied, 'event')} are simultaneous, and the narrowest first step "
             f"({units.spoken(narrowest, context.unit)}) is only a few resolutions "
             f"({units.spoken(data.resolution, context.unit)}) wide, so its effect may be "
             "biased. Widen it with intervals.min_size, or set events.ties: jitter."
         )
-    if outcome.unreliable_models:
+    if outcome.unreliable_models and model.statistics:
         remedies = ["wider steps (intervals.min_size)"] + ["model.scaling: saturating"] * (engine.scaling == "count")
         remedies += ["model.prior_sd"] * (context.config.model.prior_sd is None)
         yield (
@@ -88,7 +101,7 @@ def _cautions(context: Context, outcome: Outcome, engine: Engine) -> Iterator[st
             f"at up to {counted(outcome.most_unreliable, 'event time')}. Their predictive weights are less reliable, "
             f"so compare with the BIC curves, or try {' or '.join(remedies)}."
         )
-    if outcome.best and engine.scaling == "count":
+    if outcome.best and engine.scaling == "count" and (model.statistics or model.controls):
         size = outcome.best["n_parameters"]
         likelihood = Likelihood(Spells(engine, outcome.best["bounds"]))
         few, active, share = top_share(likelihood, np.reshape(outcome.best["covariance"], (size, size)))

@@ -10,7 +10,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from remdecay_cli.stages.stats import ACTORS, DYADS, EVENTS, PERIODS, TRACES
-from remdecay_cli.statistics.study import Study, Term, Traces
+from remdecay_cli.statistics.study import Group, Study, Term, Traces
 from remdecay_cli.study.history import EventHistory, Periods, RiskSet
 from remdecay_cli.workspace.parquet import TableFile, stored_metadata
 from remdecay_cli.workspace.staging import Staging
@@ -28,7 +28,7 @@ def save_study(out: Staging, study: Study, recorded: dict[str, Any]) -> None:
     }
     events |= {"type": types, "weight": history.weight, "modelled": history.modelled}
     numbers = {"sender_id": history.sender, "receiver_id": history.receiver, "type_id": history.type}
-    details = {
+    details: dict[str, Any] = {
         "start": history.start,
         "end": history.end,
         "directed": history.directed,
@@ -37,6 +37,8 @@ def save_study(out: Staging, study: Study, recorded: dict[str, Any]) -> None:
         "terms": [[term.name, term.role, term.statistic, term.event_type, len(term.traces)] for term in study.terms],
         "listed_dyads": risk.listed is not None,
     }
+    if groups := {term.name: term.group for term in study.terms if term.group}:
+        details["groups"] = groups
     EVENTS.write(out, pa.table(events | recorded | numbers), details)
     cast = {"actor": np.arange(len(actors)), "name": actors, "sends": risk.sends, "receives": risk.receives}
     ACTORS.write(out, pa.table(cast))
@@ -94,10 +96,11 @@ def load_study(root: Path) -> Study:
     periods = Periods(start, observed, tuple(details["baseline_terms"]), np.array(values).reshape(-1, len(start)).T)
     with pq.ParquetFile(root / TRACES.file) as file:
         columns = {name: file.read([name])[name].to_numpy() for name in list(TRACES.columns)[1:]}
+    groups = {term: Group(name, end, tuple(own)) for term, (name, end, own) in details.get("groups", {}).items()}
     terms, first = [], 0
     for name, role, statistic, of_type, count in details["terms"]:
         traces = Traces(**{key: column[first : first + count] for key, column in columns.items()})
-        terms.append(Term(name, role, traces, statistic, of_type))
+        terms.append(Term(name, role, traces, statistic, of_type, groups.get(name)))
         first += count
     pa.default_memory_pool().release_unused()
     return Study(history, risk, periods, tuple(terms))

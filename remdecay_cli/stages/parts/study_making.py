@@ -7,14 +7,22 @@ from remdecay_cli.basics import units
 from remdecay_cli.basics.errors import InputError
 from remdecay_cli.config.schema import Config
 from remdecay_cli.stages.parts.feasibility import require_few_parameters
-from remdecay_cli.statistics.exogenous import absence_term, covariate_terms
-from remdecay_cli.statistics.study import Study
+from remdecay_cli.statistics.catalogue import RECEIVER, SENDER
+from remdecay_cli.statistics.ever import ever_term
+from remdecay_cli.statistics.exogenous import absence_term, covariate_terms, with_global
+from remdecay_cli.statistics.recency import recency_term
+from remdecay_cli.statistics.shifts import shift_term
+from remdecay_cli.statistics.study import Group, Study
 from remdecay_cli.statistics.traces import Request, trace_terms
 from remdecay_cli.study.calendar import make_periods
 from remdecay_cli.study.covariates import Covariate, read_covariate
 from remdecay_cli.study.history import EventHistory
 from remdecay_cli.study.log import read_log
 from remdecay_cli.study.observation import Design, Observation, observe
+from remdecay_cli.study.traits import read_groups, read_product
+
+# By their key in `model`: what makes a term of each name listed there.
+_STATES = {"ever": ever_term, "shifts": shift_term, "recency": recency_term}
 
 
 def read_observation(config: Config) -> Observation:
@@ -22,19 +30,27 @@ def read_observation(config: Config) -> Observation:
     return observe(log, Design(config.events, config.risk_set, config.model.types, config.seed))
 
 
-def make_study(config: Config, observation: Observation) -> tuple[Study, list[Covariate]]:
+def make_study(config: Config, observation: Observation) -> tuple[Study, list[Covariate], Covariate | None]:
+    """The study, its covariates, and the actors' groups."""
     model, history, risk = config.model, observation.history, observation.risk
     periods = make_periods(observation, model.time_of_day, model.weekday)
     covariates = [
-        read_covariate(options, f"model.covariates.{number}", observation)
+        (read_product if options.effect == "product" else read_covariate)(options, f"model.covariates.{number}", observation)
         for number, options in enumerate(model.covariates)
     ]
-    outside = [term for covariate in covariates for term in covariate_terms(covariate, risk)]
-    requests = _requests(config, history, observation.log.axis.unit)
+    outside = []
+    for covariate in covariates:
+        if covariate.effect == "global":
+            periods = with_global(periods, covariate)
+        else:
+            outside += covariate_terms(covariate, risk)
+    membership = read_groups(model.by_group, "model.by_group", observation) if model.by_group else None
+    requests = _requests(config, history, observation.log.axis.unit, _groups(membership) if membership else [])
     steps = max(map(len, config.intervals.bounds)) if config.intervals.bounds else max(config.intervals.steps)
     size = len(periods.names) + len(outside) + sum(steps if request.role == "memory" else 1 for request in requests)
-    require_few_parameters(size)
-    terms = [*trace_terms(history, risk, requests), *outside]
+    states = [(make, name) for key, make in _STATES.items() for name in getattr(model, key)]
+    require_few_parameters(size + len(states))
+    terms = [*trace_terms(history, risk, requests), *(make(name, history, risk) for make, name in states), *outside]
     names = Counter(["intercept", *periods.names, *(term.name for term in terms)])
     if repeated := [name for name, count in names.items() if count > 1]:
         raise InputError(
@@ -42,14 +58,25 @@ def make_study(config: Config, observation: Observation) -> tuple[Study, list[Co
         )
     if observation.presence is not None:
         terms.append(absence_term(observation.presence, history))
-    return Study(history, risk, periods, tuple(terms)), covariates
+    return Study(history, risk, periods, tuple(terms)), covariates, membership
 
 
-def _requests(config: Config, history: EventHistory, unit: str) -> list[Request]:
+def _groups(membership: Covariate) -> list[Group]:
+    end = SENDER if membership.effect == "sender" else RECEIVER
+    return [
+        Group(name, end, tuple(membership.holder[membership.value == code].tolist()))
+        for code, name in enumerate(membership.levels or ())
+    ]
+
+
+def _requests(config: Config, history: EventHistory, unit: str, groups: list[Group]) -> list[Request]:
     model = config.model
     horizon = max(units.duration_in(unit, text, "intervals") for text in config.intervals.horizons)
     types: dict[bool, tuple[str | None, ...]] = {True: history.types, False: (None,)}
     memory = [
-        Request(name, horizon, "memory", kind) for name in model.statistics for kind in types[name in model.by_type]
+        Request(name, horizon, "memory", kind, group)
+        for name in model.statistics
+        for kind in types[name in model.by_type]
+        for group in (groups if name in model.grouped else [None])
     ]
     return [*memory, *(Request(name, math.inf, "control") for name in model.controls)]
