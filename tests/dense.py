@@ -45,7 +45,7 @@ class Dense:
     events: list
     dyads: list
     bounds: list
-    memory: list  # of (statistic, type or None)
+    memory: list  # of (statistic, None or a type or a function that tells a group's dyads)
     controls: list = field(default_factory=list)
     baseline: list = field(default_factory=list)  # functions of time
     covariates: list = field(default_factory=list)  # functions of (time, i, j)
@@ -76,6 +76,8 @@ class Dense:
 
     def _remembered(self, statistic, kind, i, j):
         """Rows of the anchor's time, the earlier leg's time, and the weight."""
+        if callable(kind):
+            return self._remembered(statistic, None, i, j) * [[1], [1], [kind(i, j)]]
         if statistic == "inertia":
             pieces = [(e, e.time, 1) for e in self._between((i, j))]
         elif statistic in FIRST_ORDER:

@@ -1,0 +1,122 @@
+"""States, groups, sums, products and global covariates, from the files to the fit, against the plain version."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from dense_states import TWINS
+from test_against_dense import Case
+
+from remdecay_cli.statistics import blocks
+
+WEATHER = [(-5, 0.4, "dry"), (33, -1.2, "wet"), (54, 0.7, "dry"), (101, 1.5, "fog"), (160, 0.1, "wet"), (900, 9, "dry")]
+DIRECTED = {"ever": ["inertia", "transitivity_closure"], "shifts": ["AB-BA", "AB-XB"], "recency": ["sent", "received"]}
+
+
+def add_states(case, **states):
+    case.config["model"] |= states
+    events, directed = case.plain["events"], case.plain["directed"]
+    case.plain["covariates"][:0] = [TWINS[key](name, events, directed) for key in TWINS for name in states.get(key, ())]
+
+
+def add_pair_effects(case):
+    rows = [
+        (actor, since, *case.rng.normal(size=2).round(2), "xy"[(n + bool(since)) % 2])
+        for n, actor in enumerate(case.actors)
+        for since in (0, 35 + 30 * n)
+    ]
+    case.project.write("more.csv", pd.DataFrame(rows, columns=["name", "since", "u", "v", "kind"]))
+
+    def trait(time, actor, column):
+        return [row[column] for row in rows if row[0] == actor and row[1] <= time][-1]
+
+    effects = [
+        ({"effect": "sum", "column": "u"}, lambda t, i, j: trait(t, i, 2) + trait(t, j, 2)),
+        ({"effect": "sum", "column": "kind"}, lambda t, i, j: [trait(t, i, 4), trait(t, j, 4)].count("y")),
+        ({"effect": "product", "column": "v"}, lambda t, i, j: trait(t, i, 3) * trait(t, j, 3)),
+        ({"effect": "product", "column": "u", "receiver_column": "v"}, lambda t, i, j: trait(t, i, 2) * trait(t, j, 3)),
+    ]
+    for options, twin in effects if case.plain["directed"] else effects[:3]:
+        case.config["model"]["covariates"].append({"path": "more.csv", "time": "since"} | options)
+        case.plain["covariates"].append(twin)
+
+
+def add_globals(case):
+    case.project.write("weather.csv", pd.DataFrame(WEATHER[::-1], columns=["since", "heat", "sky"]))
+    source = {"effect": "global", "path": "weather.csv", "time": "since"}
+    case.config["model"]["covariates"] += [source | {"column": "heat"}, source | {"column": "sky"}]
+
+    def now(time):
+        return [row for row in WEATHER if row[0] <= time][-1]
+
+    case.plain["baseline"] += [lambda t: now(t)[1], lambda t: now(t)[2] == "fog", lambda t: now(t)[2] == "wet"]
+
+
+def add_groups(case, of, statistics):
+    team = {actor: "pq"[n % 2] for n, actor in enumerate(case.actors)}
+    case.project.write("teams.csv", pd.DataFrame(team.items(), columns=["name", "team"]))
+    case.config["model"]["by_group"] = {"path": "teams.csv", "column": "team", "of": of, "statistics": statistics}
+    groups = [lambda i, j, name=name: team[i if of == "sender" else j] == name for name in "pq"]
+    case.plain["memory"] = [
+        (name, part) for name, kind in case.plain["memory"] for part in (groups if name in statistics else [kind])
+    ]
+
+
+def forget(case):
+    case.config["model"]["statistics"] = case.plain["memory"] = []
+    del case.config["intervals"]
+
+
+@pytest.mark.parametrize(
+    ("likelihood", "features", "states"),
+    [
+        ("exact", ["presence", "types", "modelled_types", "weights"], DIRECTED),
+        ("paper", ["saturating", "controls", "window", "gaps"], DIRECTED),
+        ("ordinal", ["presence", "types", "silent"], {"ever": ["indegree_sender"], "shifts": ["AB-BY", "AB-XA"]}),
+        ("exact", ["undirected", "endless"], {"ever": ["transitivity_closure"], "shifts": ["AB-AB"]}),
+        ("ordinal", ["two_mode", "observed_dyads"], {"shifts": ["AB-AY", "AB-XB"], "recency": ["sent"]}),
+    ],
+)
+def test_states_and_effects(project, monkeypatch, likelihood, features, states):
+    monkeypatch.setattr(blocks, "BLOCK_DYADS", 7)
+    case = Case(project, features, 3)
+    add_states(case, **states)
+    add_pair_effects(case)
+    if likelihood != "ordinal":
+        add_globals(case)
+    dense = case.check(likelihood, monkeypatch)
+    if likelihood == "paper":
+        case.check_export(dense)
+
+
+@pytest.mark.parametrize(
+    ("likelihood", "of", "features"),
+    [("exact", "sender", ["presence", "types", "calendar"]), ("paper", "receiver", ["saturating", "weights"])],
+)
+def test_groups(project, monkeypatch, likelihood, of, features):
+    statistics = ["inertia", "reciprocity", "totaldegree_dyad", "cyclic_closure"]
+    case = Case(project, features, 4, statistics)
+    add_groups(case, of, statistics[2:] if "types" in features else statistics)
+    add_globals(case)
+    dense = case.check(likelihood, monkeypatch)
+    if likelihood == "paper":
+        case.check_export(dense)
+
+
+@pytest.mark.parametrize("likelihood", ["exact", "ordinal"])
+def test_a_model_without_memory(project, monkeypatch, likelihood):
+    case = Case(project, ["presence", "silent", "controls"], 5)
+    forget(case)
+    add_states(case, **DIRECTED)
+    case.check_export(case.check(likelihood, monkeypatch))
+
+
+def test_a_global_covariate_far_from_zero(project):
+    """The intercept takes up a shift of the values, however large the rate's factors become."""
+    case, estimates = Case(project, [], 6, ["inertia"]), []
+    add_globals(case)
+    for level in (0, 20_000):
+        rows = [(since, heat + level, sky) for since, heat, sky in WEATHER]
+        project.write("weather.csv", pd.DataFrame(rows, columns=["since", "heat", "sky"]))
+        project.configure(**case.config).run("fit")
+        estimates.append(project.table("coefficients")[["estimate", "std_error"]].to_numpy()[1:])
+    np.testing.assert_allclose(*estimates, atol=1e-5)
