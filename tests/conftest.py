@@ -1,4 +1,5 @@
 import json
+import os
 import subprocess
 import sys
 from pathlib import Path
@@ -14,7 +15,7 @@ from remdecay_cli.cli import app
 ROOT = Path(__file__).parent.parent
 DATA = ROOT / "tests" / "data"
 SAMPLES = ROOT / "sample_data"
-SHARED = ROOT.parent / "shared"
+SHARED = Path(os.environ.get("REMDECAY_SHARED") or ROOT.parent / "shared")
 COMMAND = [sys.executable, "-m", "remdecay_cli"]
 
 settings.register_profile(

@@ -65,7 +65,9 @@ def test_the_config_reference_covers_every_key():
         title.strip("`"): text for title, text in re.findall(r"## (.*)\n([^#]*(?:#[^#][^#]*)*)", page("docs/config.md"))
     }
     for *parents, key in keys(Config):
-        shared = parents[-1:] in (["events"], ["actors"], ["covariates"], ["by_group"]) and key in TableOptions.model_fields
+        shared = (
+            parents[-1:] in (["events"], ["actors"], ["covariates"], ["by_group"]) and key in TableOptions.model_fields
+        )
         title = "Any table" if shared else ".".join(parents) or "Top level"
         assert (not parents and key in sections) or re.search(rf"^\| [^|]*`{key}`", sections[title], re.MULTILINE), (
             parents,

@@ -4,7 +4,16 @@ from itertools import pairwise
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import AfterValidator, BeforeValidator, Field, ValidationInfo, ValidatorFunctionWrapHandler, WithJsonSchema, field_validator, model_validator
+from pydantic import (
+    AfterValidator,
+    BeforeValidator,
+    Field,
+    ValidationInfo,
+    ValidatorFunctionWrapHandler,
+    WithJsonSchema,
+    field_validator,
+    model_validator,
+)
 from pydantic_core import PydanticKnownError
 
 from remdecay_cli.averaging import intervals
@@ -95,7 +104,9 @@ class Model(Section):
         if self.by_group and not self.statistics:
             raise ValueError("has by_group, but no statistics to split; add some, or remove it")
         if twice := [name for name in self.grouped if name in self.by_type]:
-            raise ValueError(f"splits '{twice[0]}' by type and by group; leave it out of by_type or by_group.statistics")
+            raise ValueError(
+                f"splits '{twice[0]}' by type and by group; leave it out of by_type or by_group.statistics"
+            )
         if len(self.time_of_day) == 1 or any(a >= b for a, b in pairwise(self.time_of_day)):
             raise ValueError("needs two or more rising hours in time_of_day, such as [0, 8, 18]")
         return self
@@ -244,7 +255,7 @@ class Config(Section):
     """Of bare durations here, and of lags and rates in the results."""
     risk_set: RiskOptions = Field(default_factory=RiskOptions)
     model: Model = Field(default_factory=Model)
-    intervals: Intervals = Field(default_factory=dict, validate_default=True)  # type: ignore[assignment]
+    intervals: Intervals = Field(default_factory=dict, validate_default=True)
     waic: Waic = Field(default_factory=lambda: Waic.model_validate({}))
     bma: Bma = Field(default_factory=Bma)
     parametric: Parametric = Field(default_factory=Parametric)

@@ -13,7 +13,9 @@ _LONGEST_LABEL = 48
 def effects_figure(effects: pd.DataFrame, level: float) -> Figure:
     """The intercept depends on the unit of time, so it is drawn only if it is alone."""
     shown = effects[effects["term"] != "intercept"] if len(effects) > 1 else effects
-    labels = [text if len(text) <= _LONGEST_LABEL else f"{text[:23]}…{text[-24:]}" for text in map(printable, shown["term"])]
+    labels = [
+        text if len(text) <= _LONGEST_LABEL else f"{text[:23]}…{text[-24:]}" for text in map(printable, shown["term"])
+    ]
     margin = 0.3 + 0.08 * max(map(len, labels))
     figure, grid = style.panels(1, 1, size=(4 + margin, 0.4 + 0.22 * len(shown)))
     axes, places = grid[0, 0], range(len(shown))

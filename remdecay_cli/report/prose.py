@@ -138,7 +138,8 @@ def _design(data: Mapping[str, Any], config: Mapping[str, Any]) -> Iterator[str]
 def _terms(model: Mapping[str, Any]) -> Iterator[str]:
     others = [f"full-history {name}" for name in model["controls"]] + list(state_glossary(model))
     others += [
-        covariate["name"] or f"{covariate['effect']} {_listed([covariate['column'] or 'ties', covariate['receiver_column'] or ''])}"
+        covariate["name"]
+        or f"{covariate['effect']} {_listed([covariate['column'] or 'ties', covariate['receiver_column'] or ''])}"
         for covariate in model["covariates"]
     ]
     others += ["time of day"] * bool(model["time_of_day"]) + ["weekday"] * (model["weekday"] != "none")

@@ -116,7 +116,11 @@ def _build(context: Context, out: Staging) -> tuple[Facts, Summary]:
 
 
 def _summary(
-    config: Config, observation: "Observation", study: "Study", covariates: list["Covariate"], membership: "Covariate | None"
+    config: Config,
+    observation: "Observation",
+    study: "Study",
+    covariates: list["Covariate"],
+    membership: "Covariate | None",
 ) -> tuple[Facts, Summary]:
     from remdecay_cli.study.account import account
 

@@ -31,7 +31,9 @@ def covariate_terms(covariate: Covariate, risk: RiskSet) -> list[Term]:
         values = _columns(covariate)
     anyone = np.full(len(holder), ANYONE)
     sending, receiving = (holder, anyone), (anyone, holder)
-    targets = {"sender": [sending], "receiver": [receiving], "sum": [sending, receiving]}.get(effect) or [risk.pair(holder)]
+    targets = {"sender": [sending], "receiver": [receiving], "sum": [sending, receiving]}.get(effect) or [
+        risk.pair(holder)
+    ]
     terms = []
     for label, value in values.items():
         change = np.where(np.isneginf(time), value, np.diff(value, prepend=0))

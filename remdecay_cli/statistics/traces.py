@@ -96,8 +96,9 @@ def _within(traces: Traces, group: Group) -> Traces:
     end, members = ("sender", "receiver")[group.end], np.array(group.members, np.int32)
     actor = traces.columns()[end]
     shared = np.flatnonzero(actor == ANYONE)
-    copies = traces.take(np.repeat(shared, len(members))).columns() | {end: np.tile(members, len(shared))}
-    return Traces.join([traces.take(np.isin(actor, members)), Traces(**copies)])
+    copies = traces.take(np.repeat(shared, len(members)))
+    copies.columns()[end][:] = np.tile(members, len(shared))
+    return Traces.join([traces.take(np.isin(actor, members)), copies])
 
 
 def _anchors(history: EventHistory, request: Request) -> Ints:

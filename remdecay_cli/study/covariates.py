@@ -18,7 +18,7 @@ from remdecay_cli.tables.table import TextTable, Wanted, clean, read_table
 
 @dataclass(frozen=True)
 class Covariate:
-    """Values by holder (an actor, or a dyad's code) and time. Each holder's first is from -inf."""
+    """Values by holder (an actor, a dyad's code, or 0 if global) and time. Each holder's first is from -inf."""
 
     name: str
     effect: str
@@ -27,26 +27,33 @@ class Covariate:
     value: Floats  # for categories, the number of the level
     levels: tuple[str, ...] | None  # the reference first
     warnings: list[str]
+    partner: "Covariate | None" = None  # the receivers' values in a product
 
 
 class _Source(NamedTuple):
     table: TextTable
     options: CovariateOptions
     observation: Observation
+    may_change: bool
 
     def describe(self, holder: int) -> str:
         actors = self.observation.history.actors
+        if self.options.effect == "global":
+            return "the network"
         if self.options.effect != "dyad":
             return f"'{actors[holder]}'"
         return "'{}' to '{}'".format(*(actors[end] for end in divmod(holder, len(actors))))
 
 
-def read_covariate(options: CovariateOptions, key: str, observation: Observation) -> Covariate:
-    roles = ("sender", "receiver") if options.effect == "dyad" else ("actor",)
+def read_covariate(
+    options: CovariateOptions, key: str, observation: Observation, values_key: str = "column", may_change: bool = True
+) -> Covariate:
+    """`values_key` is the option that names the column of values."""
+    roles = {"dyad": ("sender", "receiver"), "global": ()}.get(options.effect, ("actor",))
     wanted = [Wanted(role, getattr(options, role)) for role in roles]
-    extra = [Wanted(role, given) for role in ("column", "time") if (given := getattr(options, role))]
+    extra = [Wanted(role, given) for role in (values_key, "time") if (given := getattr(options, role))]
     table = read_table(options, key, [*wanted, *extra])
-    source = _Source(table, options, observation)
+    source = _Source(table, options, observation, may_change)
     names = [actor_column(table, column, place) for place, column in enumerate(wanted)]
     rows, needed = _holders(source, names)
     cautions = list(table.warnings)
@@ -57,18 +64,21 @@ def read_covariate(options: CovariateOptions, key: str, observation: Observation
         )
     texts = np.full(len(table.lines), "1", dtype=object)
     if options.column is not None:
-        texts = table.column(table.find(Wanted("column", options.column)))
+        texts = table.column(table.find(Wanted(values_key, options.column)))
     times = time_column(table, Wanted("time", options.time), observation.log.axis, -np.inf)
     rows = rows.assign(text=texts[rows["row"]], time=times[rows["row"]], line=table.lines[rows["row"]])
     rows = _completed(source, rows, needed)
     value, levels = _values(source, rows)
-    name = options.name or f"{options.effect}_{options.column or options.path.name.split('.')[0]}"
-    return Covariate(name, options.effect, rows["holder"].to_numpy(), rows["time"].to_numpy(), value, levels, cautions)
+    return Covariate(
+        options.term, options.effect, rows["holder"].to_numpy(), rows["time"].to_numpy(), value, levels, cautions
+    )
 
 
 def _holders(source: _Source, names: list[Texts]) -> tuple[pd.DataFrame, Ints]:
     """The table's rows that concern the risk set, each with its holder, and all holders that need a value."""
     risk, effect = source.observation.risk, source.options.effect
+    if effect == "global":
+        return pd.DataFrame({"row": range(len(source.table.lines)), "holder": 0}), np.zeros(1, np.int64)
     actors = pd.DataFrame(
         {"name": pd.Series(source.observation.history.actors, dtype=object), "holder": range(len(risk.sends))}
     )
@@ -103,13 +113,14 @@ def _completed(source: _Source, rows: pd.DataFrame, needed: Ints) -> pd.DataFram
     rows = rows.drop_duplicates(["holder", "time", "text"]).sort_values(["holder", "time"], kind="stable")
     if (clash := rows.duplicated(["holder", "time"], keep=False)).any():
         first, second = rows[clash].iloc[0], rows[clash].iloc[1]
+        hint = f", or name the column of times with {key}.time" if source.may_change and not options.time else ""
         raise InputError(
             f"{options.path}, lines {first['line']} and {second['line']}: {source.describe(first['holder'])} has two "
-            f"values at once. Remove one, or name the column of times with {key}.time."
+            f"values at once. Remove one{hint}."
         )
     # An actor who enters late needs a value only from then on.
     due = np.full(len(rows), history.start)
-    if (presence := source.observation.presence) is not None and options.effect != "dyad":
+    if (presence := source.observation.presence) is not None and options.effect not in ("dyad", "global"):
         entry = pd.Series(presence.enter).groupby(presence.actor).min()
         due = np.maximum(due, entry.reindex(rows["holder"], fill_value=np.inf).to_numpy())
     in_time = ~rows["holder"].duplicated() & (rows["time"] <= due + 2 * history.tolerance)

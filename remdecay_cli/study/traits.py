@@ -1,6 +1,8 @@
-"""Tables that are read as covariates, and put to other uses: products of two columns, and groups of actors."""
+"""What needs more than reading one column of a covariate table: products, global values, and groups of actors."""
 
 from dataclasses import replace
+
+import numpy as np
 
 from remdecay_cli.basics.errors import InputError
 from remdecay_cli.study.covariates import Covariate, read_covariate
@@ -9,20 +11,54 @@ from remdecay_cli.study.options import CovariateOptions, GroupOptions
 from remdecay_cli.tables.options import TableOptions
 
 
-def read_product(options: CovariateOptions, key: str, observation: Observation) -> Covariate:
+def read_effect(options: CovariateOptions, key: str, observation: Observation) -> Covariate:
+    return _READERS.get(options.effect, read_covariate)(options, key, observation)
+
+
+def _read_product(options: CovariateOptions, key: str, observation: Observation) -> Covariate:
     """The senders' values, with the receivers' as their `partner`."""
-    senders, receivers = (
-        read_covariate(options.model_copy(update={"effect": effect}), key, observation, role)
-        for effect, role in (("sender", "column"), ("receiver", "receiver_column" if options.receiver_column else "column"))
-    )
-    for own, column in ((senders, options.column), (receivers, options.receiver_column or options.column)):
+
+    def read(effect: str, values_key: str) -> Covariate:
+        column = getattr(options, values_key)
+        own = read_covariate(
+            options.model_copy(update={"effect": effect, "column": column}), key, observation, values_key
+        )
         if own.levels is not None:
             raise InputError(
                 f"{key}: '{column}' holds categories, which have no product. Give each category a column of 0 and 1, "
                 "or use effect: same."
             )
+        return own
+
+    senders, receivers = (
+        read("sender", "column"),
+        read("receiver", "receiver_column" if options.receiver_column else "column"),
+    )
     cautions = list(dict.fromkeys([*senders.warnings, *receivers.warnings]))
     return replace(senders, name=options.term, effect="product", warnings=cautions, partner=receivers)
+
+
+def _read_global(options: CovariateOptions, key: str, observation: Observation) -> Covariate:
+    covariate, history = read_covariate(options, key, observation), observation.history
+    until = np.append(covariate.time[1:], np.inf)
+    during = (covariate.time <= history.end + history.tolerance) & (until > history.start + history.tolerance)
+    seen = np.unique(covariate.value[during])
+    if len(seen) < 2:
+        raise InputError(
+            f"{key}: '{options.column}' does not change during the observation, so its effect cannot be told from the "
+            f"intercept. Check {key}.time, or remove it."
+        )
+    if covariate.levels is None:
+        return covariate
+    # A table may cover more time than the events, and so hold categories that never apply.
+    if options.reference is not None and seen[0] != 0:
+        raise InputError(f"{key}.reference: '{options.reference}' never holds during the observation. Choose another.")
+    levels = tuple(covariate.levels[int(code)] for code in seen)
+    value = np.minimum(np.searchsorted(seen, covariate.value), len(seen) - 1).astype(np.float64)
+    return replace(covariate, value=value, levels=levels)
+
+
+_READERS = {"product": _read_product, "global": _read_global}
 
 
 def read_groups(options: GroupOptions, key: str, observation: Observation) -> Covariate:

@@ -106,6 +106,7 @@ def test_groups(project, monkeypatch, likelihood, of, features):
 def test_a_model_without_memory(project, monkeypatch, likelihood):
     case = Case(project, ["presence", "silent", "controls"], 5)
     forget(case)
+    case.plain["dyads"].sort()
     add_states(case, **DIRECTED)
     case.check_export(case.check(likelihood, monkeypatch))
 

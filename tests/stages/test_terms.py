@@ -62,7 +62,9 @@ def test_the_rivals_of_the_check_keep_the_right_terms(project):
 
 
 def test_a_changed_table_of_groups_is_read_again(project):
-    small_analysis(project, model={"statistics": ["inertia"], "by_group": TEAMS | {"path": "teams.csv", "default": "b"}})
+    small_analysis(
+        project, model={"statistics": ["inertia"], "by_group": TEAMS | {"path": "teams.csv", "default": "b"}}
+    )
     for group in ("a", "c"):
         terms = project.write("teams.csv", f"actor,team\na0,{group}\n").json("stats")["stats"]["memory_terms"]
         assert {part for _, _, part in terms} == {group, "b"}
@@ -106,7 +108,11 @@ def test_the_null_model_is_the_mean_rate(project):
         ("sender_choice", {"shifts": ["AB-BY"]}, "model.shifts has AB-BY"),
         ("sender_choice", {"recency": ["sent"]}, "model.recency has sent"),
         ("sender_choice", trait("sum"), "has sum_age"),
-        ("sender_choice", {"statistics": ["indegree_sender"], "by_group": TEAMS | {"of": "receiver"}}, "receiver's team"),
+        (
+            "sender_choice",
+            {"statistics": ["indegree_sender"], "by_group": TEAMS | {"of": "receiver"}},
+            "receiver's team",
+        ),
         ("sender_choice", {"time_of_day": [0, 12]}, "cancels out of the sender_choice"),
         ("ordinal", {"covariates": [HEAT]}, "global_heat, which is the same for all dyads"),
         ("ordinal", {}, "has no term"),

@@ -36,7 +36,9 @@ def observed(rows, design):
 
 
 @pytest.mark.parametrize("key", KINDS)
-@given(rows=st.lists(ROWS, min_size=1, max_size=25), design=st.sampled_from(["all", "listed", "undirected", "two_mode"]))
+@given(
+    rows=st.lists(ROWS, min_size=1, max_size=25), design=st.sampled_from(["all", "listed", "undirected", "two_mode"])
+)
 def test_traces_add_up_to_the_twin(key, rows, design):
     (events, history, risk), (make, table) = observed(rows, design), KINDS[key]
     times, (i, j) = np.arange(LAST + 2), risk.pair(risk.codes())

@@ -55,7 +55,9 @@ def summarise_averages(
             for pair in main.longer
         ]
         tables["types"] = Table(
-            "Probability that type A is remembered longer than type B" if kind == "type" else f"Probability that memory lasts longer for {kind} A than for {kind} B",
+            "Probability that type A is remembered longer than type B"
+            if kind == "type"
+            else f"Probability that memory lasts longer for {kind} A than for {kind} B",
             ["statistic", "A", "B", *effective],
             shares,
         )

@@ -8,6 +8,7 @@ import numpy as np
 from remdecay_cli.basics import units
 from remdecay_cli.basics.errors import counted
 from remdecay_cli.basics.summary import Summary, Table
+from remdecay_cli.config.schema import ByGroup, Model
 from remdecay_cli.fitting.estimation import COLLINEAR, EMPTY, INFINITE, UNOBSERVED
 from remdecay_cli.fitting.goodness import top_share
 from remdecay_cli.fitting.likelihood import Likelihood
@@ -48,7 +49,17 @@ def summarise_fits(context: Context, outcome: Outcome, engine: Engine, waic: Wai
             scores, tables["coefficients"] = criteria(row), coefficient_table(row, engine, context.unit)
             lines = {"fitted": lines["fitted"]} | {name: f"{value:,.2f}" for name, value in scores.items()}
     cautions += _cautions(context, outcome, engine)
-    facts = Facts(models, fitted, models - fitted, points, points - waic.first_point, best, advice, scores.get("deviance"), scores.get("AIC"))
+    facts = Facts(
+        models,
+        fitted,
+        models - fitted,
+        points,
+        points - waic.first_point,
+        best,
+        advice,
+        scores.get("deviance"),
+        scores.get("AIC"),
+    )
     return facts, Summary(lines, tables=tables, warnings=cautions)
 
 
@@ -80,13 +91,17 @@ def _advice(context: Context, engine: Engine, failures: Mapping[str, int]) -> st
 def _cautions(context: Context, outcome: Outcome, engine: Engine) -> Iterator[str]:
     data, narrowest = context.facts(stats.STAGE), context.facts(intervals.STAGE).narrowest
     model = context.config.model
-    if (groups := model.by_group) and (groups.of, engine.likelihood) != ("sender", "receiver_choice"):
-        if not any(own.column == groups.column and own.effect in (groups.of, "sum") for own in model.covariates):
-            yield (
-                "The groups of model.by_group share one baseline, so a group that is simply more active will seem to "
-                f"remember more. Add '{groups.column}' to model.covariates, with effect: {groups.of} and categorical: true."
-            )
-    if model.statistics and data.ties == "simultaneous" and data.tied and narrowest < _FEW_RESOLUTIONS * data.resolution:
+    if (groups := model.by_group) and not _has_own_levels(model, groups):
+        yield (
+            "The groups of model.by_group share one baseline, so a group that is simply more active will seem to "
+            f"remember more. Add '{groups.column}' to model.covariates, with effect: {groups.of} and categorical: true."
+        )
+    if (
+        model.statistics
+        and data.ties == "simultaneous"
+        and data.tied
+        and narrowest < _FEW_RESOLUTIONS * data.resolution
+    ):
         yield (
             f"{counted(data.tied, 'event')} are simultaneous, and the narrowest first step "
             f"({units.spoken(narrowest, context.unit)}) is only a few resolutions "
@@ -110,3 +125,8 @@ def _cautions(context: Context, outcome: Outcome, engine: Engine) -> Iterator[st
                 f"A few dyads dominate the fit: {few} of the {active:,} active ones hold {share:.0%} of the leverage. "
                 "With raw counts they can even turn an effect's sign. Consider model.scaling: saturating."
             )
+
+
+def _has_own_levels(model: Model, groups: ByGroup) -> bool:
+    given = groups.of == "sender" and model.likelihood == "receiver_choice"
+    return given or any(own.column == groups.column and own.effect in (groups.of, "sum") for own in model.covariates)

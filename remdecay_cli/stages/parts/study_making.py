@@ -15,11 +15,11 @@ from remdecay_cli.statistics.shifts import shift_term
 from remdecay_cli.statistics.study import Group, Study
 from remdecay_cli.statistics.traces import Request, trace_terms
 from remdecay_cli.study.calendar import make_periods
-from remdecay_cli.study.covariates import Covariate, read_covariate
+from remdecay_cli.study.covariates import Covariate
 from remdecay_cli.study.history import EventHistory
 from remdecay_cli.study.log import read_log
 from remdecay_cli.study.observation import Design, Observation, observe
-from remdecay_cli.study.traits import read_groups, read_product
+from remdecay_cli.study.traits import read_effect, read_groups
 
 # By their key in `model`: what makes a term of each name listed there.
 _STATES = {"ever": ever_term, "shifts": shift_term, "recency": recency_term}
@@ -35,7 +35,7 @@ def make_study(config: Config, observation: Observation) -> tuple[Study, list[Co
     model, history, risk = config.model, observation.history, observation.risk
     periods = make_periods(observation, model.time_of_day, model.weekday)
     covariates = [
-        (read_product if options.effect == "product" else read_covariate)(options, f"model.covariates.{number}", observation)
+        read_effect(options, f"model.covariates.{number}", observation)
         for number, options in enumerate(model.covariates)
     ]
     outside = []
