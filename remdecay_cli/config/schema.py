@@ -69,8 +69,10 @@ class ByGroup(GroupOptions):
 class Model(Section):
     statistics: Statistics = ("inertia", "reciprocity", "transitivity_closure")
     """The statistics whose decay is learned. With none, one model is fitted, and `intervals` is not needed."""
-    likelihood: Literal["exact", "paper", "ordinal"] = "exact"
-    """Integrate the rate over time, use the paper's eq. 1, or model only the order of events."""
+    likelihood: Literal["exact", "paper", "ordinal", "receiver_choice", "sender_choice"] = "exact"
+    """Integrate the rate over time, use the paper's eq. 1, or model only who acts: the dyad, receiver or sender."""
+    random: Annotated[tuple[Literal["actors", "pairs"], ...], OneOrMore, Distinct] = ()
+    """Lasting differences between actors and between pairs, which would otherwise pass for memory."""
     scaling: Literal["count", "saturating"] = "count"
     """Raw counts, or counts with diminishing returns."""
     prior_sd: Annotated[float, Field(ge=1e-6, le=1e3)] | None = None
@@ -109,6 +111,8 @@ class Model(Section):
             )
         if len(self.time_of_day) == 1 or any(a >= b for a, b in pairwise(self.time_of_day)):
             raise ValueError("needs two or more rising hours in time_of_day, such as [0, 8, 18]")
+        if self.likelihood == "sender_choice" and "pairs" in self.random:
+            raise ValueError("has pairs in random, but sender_choice sees no receiver; keep only actors there")
         return self
 
     @property

@@ -16,6 +16,7 @@ from remdecay_cli.fitting.waic import UNRELIABLE, WaicSettings
 from remdecay_cli.stages import intervals, stats
 from remdecay_cli.stages.fit import Best, Facts
 from remdecay_cli.stages.parts.fit_files import Outcome
+from remdecay_cli.stages.parts.random_effects import in_words
 from remdecay_cli.stages.parts.single_model import coefficient_table, criteria
 from remdecay_cli.stages.running.context import Context
 from remdecay_cli.statistics.spells import Engine, Spells
@@ -48,6 +49,8 @@ def summarise_fits(context: Context, outcome: Outcome, engine: Engine, waic: Wai
         if models == 1:
             scores, tables["coefficients"] = criteria(row), coefficient_table(row, engine, context.unit)
             lines = {"fitted": lines["fitted"]} | {name: f"{value:,.2f}" for name, value in scores.items()}
+    if outcome.random:
+        tables["random"] = in_words(outcome.random, engine.risk.directed)
     cautions += _cautions(context, outcome, engine)
     facts = Facts(
         models,
@@ -57,6 +60,7 @@ def summarise_fits(context: Context, outcome: Outcome, engine: Engine, waic: Wai
         points - waic.first_point,
         best,
         advice,
+        outcome.random,
         scores.get("deviance"),
         scores.get("AIC"),
     )
