@@ -4,11 +4,11 @@ from collections.abc import Iterator, Mapping
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from remdecay_cli.statistics.catalogue import ANYONE, RECENCIES, SHIFTS, STATISTICS, FirstOrder
+from remdecay_cli.statistics.timeline import UNTIMED
 
 if TYPE_CHECKING:
     from remdecay_cli.config.schema import Model
 
-UNTIMED = ("ordinal", "receiver_choice", "sender_choice")
 _NAMED: dict[str, Mapping[str, Any]] = {
     "statistics": STATISTICS,
     "controls": STATISTICS,
@@ -36,7 +36,7 @@ def require_meaning(model: "Model", design: str) -> None:
     """`design` is undirected or two_mode."""
     if design == "undirected":
         lacking = "undirected events have no sender or receiver"
-        if model.likelihood in UNTIMED[1:]:
+        if model.likelihood in ("receiver_choice", "sender_choice"):
             raise ValueError(f"model.likelihood is {model.likelihood}, but {lacking}; use ordinal")
         if model.by_group:
             raise ValueError(f"model.by_group: {lacking} to group by; remove it")
@@ -50,7 +50,7 @@ def require_meaning(model: "Model", design: str) -> None:
 
 
 def require_identified(model: "Model") -> None:
-    likelihood: str = model.likelihood
+    likelihood = model.likelihood
     if likelihood not in UNTIMED:
         return
     terms = list(_terms(model))

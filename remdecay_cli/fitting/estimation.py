@@ -57,7 +57,11 @@ def estimate(likelihood: Likelihood, prior_sd: float | None = None, start: Float
     best = newton.maximise(objective, first, observed, outer + np.diag(precision), likelihood.tolerance)
     if best is None:
         raise _diagnose(likelihood, objective, outer + np.diag(precision))
-    runaway = (np.sqrt(np.diag(best.covariance)) * np.where(size < 1e-10, 1, size) > _RUNAWAY) & (precision == 0)
+    errors, lead = np.sqrt(np.diag(best.covariance)), likelihood.lead
+    if lead > 1:  # a global value far from 0 makes the intercept uncertain, but not the rates
+        errors[0] = np.sqrt(np.abs(likelihood.usual @ best.covariance[:lead, :lead] @ likelihood.usual))
+        size[1:lead] = observed[:, 1:lead].std(axis=0)
+    runaway = (errors * np.where(size < 1e-10, 1, size) > _RUNAWAY) & (precision == 0)
     if runaway.any():
         raise Unfittable(INFINITE, [likelihood.columns[j] for j in np.flatnonzero(runaway)])
     loglik = best.value + float(precision @ best.coefficients**2) / 2

@@ -92,7 +92,9 @@ class Likelihood:
 
     def log_rate(self, coefficients: Floats, offset: Floats | None = None) -> LogRate:
         """The dyads' part of the log rate. If untimed the level cancels, and only keeps it in range."""
-        level = -self.observed_sum @ coefficients / self.events if self.ordinal else self.usual @ coefficients[: self.lead]
+        level = (
+            -self.observed_sum @ coefficients / self.events if self.ordinal else self.usual @ coefficients[: self.lead]
+        )
         return LogRate(float(level), coefficients[self.lead :], offset)
 
     def pace(self, coefficients: Floats) -> Floats:

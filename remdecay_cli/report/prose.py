@@ -31,6 +31,8 @@ _LIKELIHOODS = {
     "exact": "integrating the stepwise rate exactly over time",
     "paper": "applying the statistics at each event to the whole wait before it",
     "ordinal": "modelling only the order of the events, with Breslow's rule for ties",
+    "receiver_choice": "modelling only whom each event's sender chose, with Breslow's rule for ties",
+    "sender_choice": "modelling only which actor sent each event, with Breslow's rule for ties",
 }
 _TIES = {
     "simultaneous": "treated as simultaneous",

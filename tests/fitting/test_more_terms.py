@@ -3,12 +3,14 @@
 import numpy as np
 import pandas as pd
 import pytest
+from dense import Dense, contribution
 from dense_states import TWINS
-from test_against_dense import Case
+from test_against_dense import PRIOR, Case
 
 from remdecay_cli.statistics import blocks
 
 WEATHER = [(-5, 0.4, "dry"), (33, -1.2, "wet"), (54, 0.7, "dry"), (101, 1.5, "fog"), (160, 0.1, "wet"), (900, 9, "dry")]
+SENDERS = ["indegree_sender", "outdegree_sender", "totaldegree_sender"]
 DIRECTED = {"ever": ["inertia", "transitivity_closure"], "shifts": ["AB-BA", "AB-XB"], "recency": ["sent", "received"]}
 
 
@@ -109,6 +111,31 @@ def test_a_model_without_memory(project, monkeypatch, likelihood):
     case.plain["dyads"].sort()
     add_states(case, **DIRECTED)
     case.check_export(case.check(likelihood, monkeypatch))
+
+
+@pytest.mark.parametrize("likelihood", ["receiver_choice", "sender_choice"])
+def test_under_the_choice_likelihoods(project, likelihood):
+    of_receiver = likelihood == "receiver_choice"
+    statistics = ["inertia", "reciprocity", "indegree_receiver"] if of_receiver else SENDERS
+    case = Case(project, ["presence", "types", "modelled_types"], 7, statistics)
+    add_groups(case, "receiver" if of_receiver else "sender", statistics[2:])
+    add_states(case, **DIRECTED if of_receiver else {"ever": SENDERS[:2]})
+    if of_receiver:
+        add_pair_effects(case)
+    case.config["model"]["likelihood"] = likelihood
+    project.configure(**case.config).run("fit")
+    dense, fitted, parts = Dense(**case.plain), project.table("coefficients"), []
+    for time, sender, receiver, *_ in dense.targets:
+        dyads = dense.at_risk(time)
+        options = [dyad for dyad in dyads if dyad[0] == sender] if of_receiver else dict(dyads).items()
+        rows = np.array([dense.row(time, dyad)[1:] for dyad in [(sender, receiver), *options]], float)
+        parts.append(contribution((rows[:1], rows[1:], 1.0), fitted.estimate.to_numpy(), ordinal=True))
+    loglik, score, information = map(sum, zip(*parts, strict=True))
+    precision = fitted.step.notna().to_numpy() / PRIOR**2
+    covariance = np.linalg.inv(information + np.diag(precision))
+    assert project.table("fits").loglik[0] == pytest.approx(loglik, abs=1e-6)
+    assert np.abs(covariance @ (score - precision * fitted.estimate.to_numpy())).max() < 1e-7
+    np.testing.assert_allclose(fitted.std_error, np.sqrt(np.diag(covariance)), atol=1e-5)
 
 
 def test_a_global_covariate_far_from_zero(project):

@@ -36,7 +36,7 @@ def test_groups_recover_a_simulated_truth(project):
         intervals={"bounds": [[1, 4, 10], [2, 6, 10], [5, 10]]},
         bma={"weights": ["bic"], "draws": 2000, "grid": 20},
     )
-    said = project.json("run")
+    said = project.json("bma")
     fitted = project.table("coefficients").query("model == 0 and step > 0")
     assert fitted.term.unique().tolist() == ["inertia:brief", "inertia:lasting"]
     assert (np.abs(fitted.estimate - np.concatenate(list(truths.values()))) < 3 * fitted.std_error).all()
@@ -47,7 +47,6 @@ def test_groups_recover_a_simulated_truth(project):
     assert (comparison.type_a, comparison.type_b) == ("brief", "lasting")
     assert comparison.probability_a_longer < 0.05
     assert any("share one baseline" in text for text in said["fit"]["warnings"])
-    assert "Each group of senders, by group" in (project.output / "report.html").read_text()
 
 
 def test_the_rivals_of_the_check_keep_the_right_terms(project):
@@ -87,6 +86,23 @@ def test_a_model_without_memory_through_the_chain(project):
     assert "no decay to fit" in project.refused("parametric")
     project.run("export")
     assert pd.read_csv(project.output / "csv" / "summary.csv").term.unique().tolist() == table.term.tolist()
+
+
+@pytest.mark.parametrize(
+    ("likelihood", "statistic"), [("receiver_choice", "inertia"), ("sender_choice", "outdegree_sender")]
+)
+def test_a_choice_likelihood_through_the_chain(project, likelihood, statistic):
+    groups = TEAMS | {"path": "teams.csv", "default": "b"}
+    model = {"likelihood": likelihood, "statistics": [statistic], "by_group": groups}
+    small_analysis(project, model=model, parametric={"shapes": ["exponential"]}, events={"end": "2023-04-30"})
+    said = project.write("teams.csv", "actor,team\na0,a\na1,a\na2,a\na3,a\n").json("run")
+    assert (project.table("fits").status == "ok").all()
+    assert (project.table("parametric").query("parameter == 'initial'").estimate > 0).all()
+    assert said["check"]["mean_rank"]["average (stacking)"] > said["check"]["mean_rank"]["no memory"]
+    by_dyad = project.table("checks/by_dyad")
+    assert by_dyad.expected.sum() == pytest.approx(by_dyad.observed.sum())
+    assert "Each group of senders, by team" in (project.output / "report.html").read_text()
+    assert "csv/differences.csv" in project.json("export")["export"]["files"]
 
 
 def test_the_null_model_is_the_mean_rate(project):
