@@ -128,6 +128,7 @@ def _summary(
     membership: "Covariate | None",
 ) -> tuple[Facts, Summary]:
     from remdecay_cli.study.account import account
+    from remdecay_cli.study.calendar import clock_warnings
 
     history, log, axis = study.history, observation.log, observation.log.axis
     modelled, resolution = int(history.modelled.sum()), observation.resolution
@@ -156,10 +157,18 @@ def _summary(
         memory_terms=[[term.name, term.statistic, term.part] for term in study.terms if term.role == "memory"],
     )
     cautions = [*observation.warnings, *(text for covariate in covariates for text in covariate.warnings)]
+    cautions += clock_warnings(axis, config.model.time_of_day, config.model.weekday)
     cautions += membership.warnings if membership else []
     return facts, Summary(lines, warnings=cautions)
 
 
 STAGE = Stage(
-    name="stats", settings=_settings, tables=(EVENTS, ACTORS, PERIODS, DYADS, TRACES), facts=Facts, build=_build
+    name="stats",
+    settings=_settings,
+    tables=(EVENTS, ACTORS, PERIODS, DYADS, TRACES),
+    facts=Facts,
+    build=_build,
+    corrections=(
+        "receiver lists, clock columns, coarse dates, zones, stray quotes and cells like #N/A could be misread",
+    ),
 )
