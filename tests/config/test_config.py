@@ -113,7 +113,7 @@ def test_default_jobs_follow_slurm(monkeypatch):
 
 def test_the_schema_describes_the_config():
     schema = json.loads(invoke("schema").stdout)
-    assert schema["required"] == ["events", "intervals"]
+    assert schema["required"] == ["events"]  # a model without memory needs no intervals
     assert schema["additionalProperties"] is False
     assert "from" in schema["$defs"]["Waic"]["properties"]
     assert "baseline" in json.loads(invoke("schema", "--simulation").stdout)["required"]
