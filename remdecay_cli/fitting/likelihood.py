@@ -78,6 +78,11 @@ class Likelihood:
     def cell_events(self) -> Floats:
         return np.bincount(self.timeline.event_cell, minlength=len(self.timeline.end)).astype(np.float64)
 
+    @cached_property
+    def usual(self) -> Floats:
+        """The baseline's mean row at the events. Rates are split there, as a global value may lie far from 0."""
+        return self.cell_events @ self.timeline.baseline / self.events
+
     def null(self) -> Floats:
         """The best coefficients with a constant rate."""
         coefficients = np.zeros(len(self.columns))
@@ -87,14 +92,16 @@ class Likelihood:
 
     def log_rate(self, coefficients: Floats, offset: Floats | None = None) -> LogRate:
         """The dyads' part of the log rate. If untimed the level cancels, and only keeps it in range."""
-        level = -self.observed_sum @ coefficients / self.events if self.ordinal else coefficients[0]
+        level = (
+            -self.observed_sum @ coefficients / self.events if self.ordinal else self.usual @ coefficients[: self.lead]
+        )
         return LogRate(float(level), coefficients[self.lead :], offset)
 
     def pace(self, coefficients: Floats) -> Floats:
-        """The factor that the calendar terms put on each cell's rates."""
+        """The factor that the calendar and global terms put on each cell's rates, beside their usual values."""
         if self.lead == 1:
             return np.ones(len(self.timeline.end))
-        return np.exp(self.timeline.baseline[:, 1:] @ coefficients[1 : self.lead])
+        return np.exp((self.timeline.baseline - self.usual) @ coefficients[: self.lead])
 
     def own_effects(self, coefficients: Floats, near: bool = False) -> OwnEffects | None:
         """What random effects add to each dyad. Coefficients that lie `near` the last ones need no pass."""

@@ -10,6 +10,7 @@ import yaml
 from remdecay_cli.basics.summary import Summary, show
 from remdecay_cli.report.agreement import Agreement
 from remdecay_cli.report.prose import FROM_YAO, GLOSSARY, headlines, methods, reading_aid
+from remdecay_cli.report.terms import state_glossary
 
 
 def render(
@@ -33,7 +34,7 @@ def render(
         reading_aid=reading_aid(stages, config),
         agreement=agreement,
         shuffled=shuffled,
-        glossary={name: GLOSSARY[name] for name in statistics if name in GLOSSARY},
+        glossary={name: GLOSSARY[name] for name in statistics if name in GLOSSARY} | state_glossary(config["model"]),
         methods=methods(stages, config, versions["remdecay"]),
         cites_yao=any(name in FROM_YAO for name in config["bma"]["weights"]),
         config=config,

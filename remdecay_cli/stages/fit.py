@@ -51,6 +51,8 @@ class Facts:
     best: Best | None  # by BIC
     advice: str | None  # if any model failed
     random: dict[str, float | None] | None = None  # the rows of random.parquet
+    deviance: float | None = None  # these two for a bag of one model
+    aic: float | None = None
 
 
 def _build(context: Context, out: Staging) -> tuple[Facts, Summary]:
@@ -92,6 +94,7 @@ STAGE = Stage(
     needs=[stats.STAGE, intervals.STAGE],
     settings=lambda context: select(context, *stats.FITTING_KEYS, "waic", "seed"),
     tables=(FITS, COEFFICIENTS, POINTWISE, RANDOM, RANDOM_EFFECTS),
+    highlights=("coefficients",),
     unfinished=_unfinished,
     facts=Facts,
     build=_build,

@@ -84,7 +84,9 @@ def test_steps_hold_whole_units_of_coarse_times(project):
 
 
 def test_types_are_compared(project):
-    effects = {f"inertia:{kind}": {"shape": "exponential", "initial": 0.8, "scale": s} for kind, s in (("a", 4), ("b", 0.7))}
+    effects = {
+        f"inertia:{kind}": {"shape": "exponential", "initial": 0.8, "scale": s} for kind, s in (("a", 4), ("b", 0.7))
+    }
     project.simulate(actors=15, events=8000, baseline=0.01, max_lag=30, types={"a": 1, "b": 1}, effects=effects)
     model = INERTIA | {"by_type": ["inertia"]}
     project.configure(events={"type": "type"}, model=model, intervals={"max_lag": 30}).run("smooth")

@@ -23,7 +23,9 @@ def every_normal_law(family, information, events):
     """One term's prior as a mixture of normal laws over its steps: log weights, means and covariances."""
     prior, steps, pool = family.prior, len(information), len(family.piece_steps)
     means, deviations, law_prior = priors.height_laws(prior, 1.0, np.sqrt(information.sum() / events))
-    ripples = family.ripple_steps / np.sqrt(np.diag(family.ripple_steps @ information @ family.ripple_steps.T) + 4)[:, None]
+    ripples = (
+        family.ripple_steps / np.sqrt(np.diag(family.ripple_steps @ information @ family.ripple_steps.T) + 4)[:, None]
+    )
     laws = [(np.log(prior.counts[0]), np.zeros(steps), np.zeros((steps, steps)))]
     for count in range(1, len(prior.counts)):
         for chosen in map(list, product(range(pool), repeat=count)):
@@ -32,7 +34,9 @@ def every_normal_law(family, information, events):
             weight += logsumexp(family.place_prior + family.favour[:, chosen].sum(axis=1))
             for law, size in product(range(len(means)), range(len(family.ripple_sizes))):
                 own = law_prior[law] - logsumexp(law_prior) + family.ripple_prior[size] - logsumexp(family.ripple_prior)
-                covariance = deviations[law] ** 2 * design.T @ design + family.ripple_sizes[size] ** 2 * ripples.T @ ripples
+                covariance = (
+                    deviations[law] ** 2 * design.T @ design + family.ripple_sizes[size] ** 2 * ripples.T @ ripples
+                )
                 laws.append((weight + own, (means[law] * ~family.pieces.bump[chosen]) @ design, covariance))
     return map(np.array, zip(*laws, strict=True))
 
@@ -74,7 +78,12 @@ def test_the_sampler_matches_a_sum_over_every_pair_of_curves():
 
 def test_an_expansion_keeps_the_normal_law_of_all_coefficients():
     rng = np.random.default_rng(2)
-    root, point, score, wobble = rng.normal(size=(6, 9)), rng.normal(size=6), rng.normal(size=6), rng.normal(size=(6, 2))
+    root, point, score, wobble = (
+        rng.normal(size=(6, 9)),
+        rng.normal(size=6),
+        rng.normal(size=6),
+        rng.normal(size=(6, 2)),
+    )
     information, memory = root @ root.T, np.array([0, 1, 1, 0, 1, 1], bool)
     plain = np.linalg.inv(information)
     best, covariance = point + plain @ score, plain + plain @ wobble @ wobble.T @ plain
@@ -128,7 +137,11 @@ def bump(lags):
 @pytest.mark.parametrize(
     ("curve", "said", "unsaid"),
     [
-        (lambda: curve_of(lambda lags: np.exp(-lags / 5)), ["by 2.71 (", "at first.", "gone after 3.5 hours ("], "revers"),
+        (
+            lambda: curve_of(lambda lags: np.exp(-lags / 5)),
+            ["by 2.71 (", "at first.", "gone after 3.5 hours ("],
+            "revers",
+        ),
         (lambda: curve_of(lambda lags: -np.exp(-lags / 5)), ["by 0.369 (", "gone after 3.5 hours ("], "revers"),
         (lambda: curve_of(lambda lags: 1 + 0 * lags), ["More than half of the effect is left after 4.17 days"], "gone"),
         (lambda: curve_of(bump), ["after 10 hours; at first the effect is unclear", "gone after 18 hours"], "revers"),

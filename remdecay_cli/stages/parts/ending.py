@@ -10,9 +10,18 @@ from remdecay_cli.stages.running.settings import resolved_config
 def ending(context: Context) -> list[dict[str, str]]:
     """Passages of labelled lines."""
     stages, config = {name: record.summary for name, record in context.records.items()}, resolved_config(context)
-    answer, verdicts = headlines(stages, config), _verdicts(context)
-    aid = {"": reading_aid(stages, config)} if answer else {}
-    return [passage for passage in (answer | aid, verdicts, {"report": str(context.folder / report.FILE)}) if passage]
+    if context.config.model.statistics:
+        answer = headlines(stages, config) | {"": reading_aid(stages, config)}
+    else:
+        effects = stages["fit"].tables["coefficients"]
+        answer = {
+            str(row[0]): ", ".join(
+                f"{name} {show(cell)}" for name, cell in zip(effects.columns[1:], row[1:], strict=True)
+            )
+            for row in effects.rows
+        }
+    passages = (answer, _verdicts(context), {"report": str(context.folder / report.FILE)})
+    return [passage for passage in passages if passage]
 
 
 def _verdicts(context: Context) -> dict[str, str]:
