@@ -58,7 +58,8 @@ def ripples_at(prior: Prior, bounds: Floats, lags: Floats) -> Floats:
     low, high = np.log(1.5 * bounds[0]), np.log(bounds[-1] + bounds[0])
     centres, spacing = np.linspace(low, high, 2 + int((high - low) / prior.ripple_spacing), retstep=True)
     x = (np.log(np.maximum(lags, bounds[0] / 2) + bounds[0]) - centres[:, None]) / (0.7 * spacing)
-    return np.exp(-np.minimum(x * x / 2, 100))
+    ripples: Floats = np.exp(-np.minimum(x * x / 2, 100))
+    return ripples
 
 
 def step_means(curves: Callable[[Floats], Floats], bounds: Floats) -> Floats:

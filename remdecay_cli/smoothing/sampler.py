@@ -70,7 +70,7 @@ class _Coordinates:
         return _Coordinates(inverse @ right.T, family.piece_steps @ root @ right.T, gain, left.T * unit)
 
 
-class _Term:
+class Term:
     """One term's state in every chain."""
 
     def __init__(self, family: Family, size: float, spread: float, rng: np.random.Generator) -> None:
@@ -189,7 +189,7 @@ class Sampler:
         self.family, steps = family, len(family.bounds)
         self.places = [slice(term * steps, (term + 1) * steps) for term in range(len(sizes))]
         spreads = [np.sqrt(max(first.information[own, own].sum(), 0) / first.events) for own in self.places]
-        self.terms = [_Term(family, size, spread, rng) for size, spread in zip(sizes, spreads, strict=True)]
+        self.terms = [Term(family, size, spread, rng) for size, spread in zip(sizes, spreads, strict=True)]
         ridge = np.diag(np.repeat(np.square(sizes), steps) + 1e-9 * np.diag(first.information))
         self.effects = np.tile(np.linalg.solve(first.information + ridge, first.linear), (CHAINS, 1))
 

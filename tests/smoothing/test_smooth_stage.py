@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from conftest import SAMPLES, Project, shared, small_analysis
+from conftest import SAMPLES, Project, small_analysis
 
 from remdecay_cli.plots import style
 from remdecay_cli.plots.headline import Headline, headline_figure
@@ -66,9 +66,9 @@ def test_the_fine_steps_are_those_of_a_fit_with_their_bounds(small, model):
 
 
 def test_the_unit_of_the_weights_only_scales_the_curve(project):
-    events, curves = pd.read_csv(SAMPLES / "weighted.csv"), []
+    events, curves = pd.read_csv(SAMPLES / "quickstart.csv"), []
     for factor in (1, 1e4):
-        project.write("events.csv", events.assign(weight=events.weight * factor))
+        project.write("events.csv", events.assign(weight=(1 + events.index % 3) * factor))
         project.configure(events={"weight": "weight"}, model=INERTIA, intervals={"max_lag": 30}).run("smooth")
         curves.append(curve(project, "inertia"))
     plain, heavy = curves
@@ -87,7 +87,7 @@ def test_types_are_compared(project):
     effects = {
         f"inertia:{kind}": {"shape": "exponential", "initial": 0.8, "scale": s} for kind, s in (("a", 4), ("b", 0.7))
     }
-    project.simulate(actors=15, events=8000, baseline=0.01, max_lag=30, types={"a": 1, "b": 1}, effects=effects)
+    project.simulate(actors=15, events=24_000, baseline=0.01, max_lag=30, types={"a": 1, "b": 1}, effects=effects)
     model = INERTIA | {"by_type": ["inertia"]}
     project.configure(events={"type": "type"}, model=model, intervals={"max_lag": 30}).run("smooth")
     (row,) = project.table("smooth_comparisons").itertuples()

@@ -16,7 +16,7 @@ from remdecay_cli.smoothing.grid import widening
 from remdecay_cli.smoothing.quadratic import expand, loosen
 from remdecay_cli.smoothing.sampler import Family, Sampler
 
-LAGS = np.geomspace(0.01, 100, 400)
+LAGS = np.geomspace(0.01, 100, 401)
 
 
 def every_normal_law(family, information, events):

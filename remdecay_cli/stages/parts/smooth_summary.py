@@ -64,7 +64,7 @@ def summarise_smooth(
 
 
 def _later(curve: Curve, found: Mapping[str, Finding], round_lags: list[float]) -> tuple[float, float] | None:
-    """A round lag well past the half-life at which the effect is still clear and of its first sign, and the effect there."""
+    """A round lag well past the half-life at which the effect is clear and keeps its sign, and the effect there."""
     half = found.get("half_life_from_peak", found["half_life"]).estimate
     lag = next((lag for lag in round_lags if half and lag >= 2 * half), None)
     if lag is None:
