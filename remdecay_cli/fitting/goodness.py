@@ -46,12 +46,12 @@ def assess(likelihood: Likelihood, coefficients: Floats) -> Goodness:
             Verdict(check, None, None, f"the {engine.likelihood} likelihood does not model time")
             for check in ("waiting times", "events over time")
         ]
-        nothing = np.zeros(0)
+        nothing, counted = np.zeros(0), "sender" if engine.likelihood == "sender_choice" else "dyad"
         return Goodness(
             nothing,
             Counts(nothing, nothing, nothing),
             by_dyad,
-            [*untimed, _chi_square("events by dyad", by_dyad)],
+            [*untimed, _chi_square(f"events by {counted}", by_dyad)],
         )
     log_rate = likelihood.log_rate(coefficients, own.offset if (own := likelihood.own_effects(coefficients)) else None)
     expected = likelihood.pace(coefficients) * integrals.totals(likelihood.spells, log_rate, None).rate

@@ -34,7 +34,9 @@ _MEANING = {
         "some pairs are more active than the model allows (try model.covariates, model.controls or model.scaling: "
         "saturating)"
     ),
+    "events by sender": "some senders are more active than the model allows (try model.covariates or model.random)",
 }
+_CHOSEN = {"receiver_choice": "receiver", "sender_choice": "sender"}  # otherwise a dyad
 
 
 @dataclass(frozen=True)
@@ -60,7 +62,9 @@ def _build(context: Context, out: Staging) -> tuple[Facts, Summary]:
         content = from_rows(table.columns, rows)
         table.write(out, content, {"model": results[0].name})
         frames[table.name.rpartition("/")[2]] = content.to_pandas()
-    return _summary(results, goodness, save_figure(context, out, _FIGURE, lambda: checks_figure(frames, context.unit)))
+    chosen = _CHOSEN.get(context.config.model.likelihood, "dyad")
+    cautions = save_figure(context, out, _FIGURE, lambda: checks_figure(frames, context.unit, chosen))
+    return _summary(results, goodness, cautions, chosen)
 
 
 def _rows(
@@ -68,10 +72,9 @@ def _rows(
 ) -> dict[TableFile, Iterable[Sequence[Any]]]:
     from remdecay_cli.statistics.blocks import POOL
 
-    ends = [
-        (None, None) if code == POOL else (actors[code // len(actors)], actors[code % len(actors)])
-        for code in goodness.by_dyad.label.tolist()
-    ]
+    # Under sender_choice, the dyad from an actor to itself stands for that sender.
+    pairs = ((code, *divmod(code, len(actors))) for code in goodness.by_dyad.label.tolist())
+    ends = [(None, None) if code == POOL else (actors[i], None if i == j else actors[j]) for code, i, j in pairs]
     by_dyad = [
         (*pair, *counts)
         for pair, *counts in zip(ends, *(values.tolist() for values in goodness.by_dyad[1:]), strict=True)
@@ -85,13 +88,13 @@ def _rows(
     }
 
 
-def _summary(results: list["Result"], goodness: "Goodness", cautions: list[str]) -> tuple[Facts, Summary]:
+def _summary(results: list["Result"], goodness: "Goodness", cautions: list[str], chosen: str) -> tuple[Facts, Summary]:
     tests: list[list[Cell]] = []
     for check, statistic, p_value, note in goodness.verdicts:
         failed = p_value is not None and p_value < _REJECT
         tests.append([check, statistic, p_value, note or ("fails" if failed else "passes")])
         if failed:
-            cautions.append(f"The check of {check} fails: {_MEANING[check]}. Read the curves with that in mind.")
+            cautions.append(f"The check of {check} fails: {_MEANING[check]}. Read the effects with that in mind.")
     means = {result.name: None if result.ranks is None else float(result.ranks.mean()) for result in results}
     ranking: list[list[Cell]] = [
         [name, "could not be fitted", None]
@@ -106,8 +109,8 @@ def _summary(results: list["Result"], goodness: "Goodness", cautions: list[str])
             tests,
         ),
         "ranks": Table(
-            "How highly the dyad that acted was ranked",
-            ["model", "mean share of dyads ranked lower", "in the top tenth"],
+            f"How highly the {'dyad that acted' if chosen == 'dyad' else f'actual {chosen}'} was ranked",
+            ["model", f"mean share of {chosen}s ranked lower", "in the top tenth"],
             ranking,
         ),
     }

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from remdecay_cli.basics import limits
 from remdecay_cli.basics.errors import InputError
 from remdecay_cli.study.covariates import Covariate, read_covariate
 from remdecay_cli.study.observation import Observation
@@ -65,4 +66,9 @@ def read_groups(options: GroupOptions, key: str, observation: Observation) -> Co
     """Each sender's group, or each receiver's, as a category that never changes."""
     given = {name: getattr(options, name) for name in (*TableOptions.model_fields, "column", "actor", "default")}
     categories = CovariateOptions.model_construct(effect=options.of, categorical=True, **given)
-    return read_covariate(categories, key, observation, may_change=False)
+    groups = read_covariate(categories, key, observation, may_change=False)
+    # Every two groups are compared, as types are.
+    limits.require(
+        f"groups in {options.column}", len(groups.levels or ()), limits.TYPES, f"Merge some, or check {key}.column."
+    )
+    return groups

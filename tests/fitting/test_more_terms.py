@@ -1,5 +1,7 @@
 """States, groups, sums, products and global covariates, from the files to the fit, against the plain version."""
 
+from functools import cache
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -28,6 +30,7 @@ def add_pair_effects(case):
     ]
     case.project.write("more.csv", pd.DataFrame(rows, columns=["name", "since", "u", "v", "kind"]))
 
+    @cache
     def trait(time, actor, column):
         return [row[column] for row in rows if row[0] == actor and row[1] <= time][-1]
 
@@ -47,6 +50,7 @@ def add_globals(case):
     source = {"effect": "global", "path": "weather.csv", "time": "since"}
     case.config["model"]["covariates"] += [source | {"column": "heat"}, source | {"column": "sky"}]
 
+    @cache
     def now(time):
         return [row for row in WEATHER if row[0] <= time][-1]
 

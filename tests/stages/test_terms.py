@@ -6,6 +6,7 @@ import pytest
 from conftest import SAMPLES, small_analysis
 from scipy.stats import norm
 
+from remdecay_cli.basics import limits
 from remdecay_cli.fitting import baselines
 from remdecay_cli.stages.parts.study_files import load_study
 
@@ -60,6 +61,11 @@ def test_the_rivals_of_the_check_keep_the_right_terms(project):
         np.testing.assert_array_equal(ours.traces.sender, theirs.traces.sender)
 
 
+def test_too_many_groups_are_refused(project, monkeypatch):
+    monkeypatch.setattr(limits, "TYPES", 2)
+    assert "Too many groups in team: 3" in small_analysis(project, model={"by_group": TEAMS}).refused("stats")
+
+
 def test_a_changed_table_of_groups_is_read_again(project):
     small_analysis(
         project, model={"statistics": ["inertia"], "by_group": TEAMS | {"path": "teams.csv", "default": "b"}}
@@ -94,12 +100,19 @@ def test_a_model_without_memory_through_the_chain(project):
 def test_a_choice_likelihood_through_the_chain(project, likelihood, statistic):
     groups = TEAMS | {"path": "teams.csv", "default": "b"}
     model = {"likelihood": likelihood, "statistics": [statistic], "by_group": groups}
-    small_analysis(project, model=model, parametric={"shapes": ["exponential"]}, events={"end": "2023-04-30"})
+    small_analysis(
+        project,
+        model=model,
+        bma={"weights": ["stacking"], "draws": 500},
+        parametric={"shapes": ["exponential"]},
+        events={"end": "2023-04-30"},
+    )
     said = project.write("teams.csv", "actor,team\na0,a\na1,a\na2,a\na3,a\n").json("run")
     assert (project.table("fits").status == "ok").all()
     assert (project.table("parametric").query("parameter == 'initial'").estimate > 0).all()
     assert said["check"]["mean_rank"]["average (stacking)"] > said["check"]["mean_rank"]["no memory"]
     by_dyad = project.table("checks/by_dyad")
+    assert set(by_dyad.receiver.isna()) == {likelihood == "sender_choice"}
     assert by_dyad.expected.sum() == pytest.approx(by_dyad.observed.sum())
     assert "Each group of senders, by team" in (project.output / "report.html").read_text()
     assert "csv/differences.csv" in project.json("export")["export"]["files"]

@@ -51,7 +51,7 @@ def lacks_memory(config: Config) -> str | None:
 
 
 def require_known_terms(config: Config, terms: list[str]) -> None:
-    for term in config.parametric.terms:
+    for term in config.parametric.terms if terms else ():  # without memory, `parametric` does not run
         if term not in terms:
             raise InputError(f"parametric.terms: '{term}' is not a term with memory. {suggestion(term, terms)}")
 
