@@ -10,8 +10,10 @@ from remdecay_cli.study.guess import NONE, Guess
 from remdecay_cli.study.options import EventOptions
 from remdecay_cli.tables.cells import looks_like_value, plain
 from remdecay_cli.tables.content import DATED, Content, content_of, days_in
+from remdecay_cli.tables.dates import read_clocks
 from remdecay_cli.tables.header import Wanted
 from remdecay_cli.tables.numbers import parse_numbers
+from remdecay_cli.tables.stamps import DAY
 from remdecay_cli.tables.table import InputTable
 
 
@@ -159,8 +161,9 @@ def _borne_out(table: InputTable, role: str, places: list[int], index: dict[str,
         named = "sender" in index and content_of(table, index["sender"]) is Content.TEXT
         fitting = (Content.TEXT,) if named and len(places) == 1 else (Content.TEXT, Content.NUMBER, Content.UNIX)
         return [place for place in places if content[place] in fitting]
-    if getattr(table.options, "time_format", "auto").count("%") and len(places) == 1:
-        return places  # a pattern may read what nothing else does
+    patterned = [place for place in places if content[place] is not Content.CLOCK]
+    if isinstance(table.options, EventOptions) and "%" in table.options.time_format and len(patterned) == 1:
+        return patterned  # a pattern may read what nothing else does
     found = [place for place in places if content[place] in (*DATED, Content.NUMBER)]
     if dated := [place for place in found if content[place] in DATED]:
         parts = ("day", "week", "month", "quarter", "year", "period")
@@ -176,7 +179,11 @@ def _named_clocks(table: InputTable, index: dict[str, int]) -> list[int]:
         if _name(table, place) == "hour" and content_of(table, place) is Content.NUMBER:
             whole = all(text.isdecimal() and int(text) < 24 for text in table.sample(place))
             return whole and not any(_name(table, other) in ("minute", "min") for other in range(table.width))
-        return content_of(table, place) is Content.CLOCK
+        if content_of(table, place) is not Content.CLOCK:
+            return False
+        # Durations look the same, but stay within the first hour or pass the last.
+        into_day = read_clocks(table.sample(place)).local
+        return bool(np.isfinite(into_day).mean() > 0.9 and (into_day >= DAY / 24).any())
 
     free = (place for place in range(table.width) if place not in index.values())
     return [place for place in free if _name(table, place) in _CLOCKS and is_clock(place)]

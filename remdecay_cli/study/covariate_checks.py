@@ -8,7 +8,7 @@ import pandas as pd
 
 from remdecay_cli.basics.arrays import Texts
 from remdecay_cli.basics.errors import InputError, counted, first_few
-from remdecay_cli.study.names import differing_by_case
+from remdecay_cli.study.names import spelled_alike
 from remdecay_cli.study.options import CovariateOptions
 from remdecay_cli.tables.table import InputTable
 
@@ -48,8 +48,10 @@ def refuse_amounts(rows: pd.DataFrame, options: CovariateOptions, key: str) -> N
 
 def check_categories(levels: Sequence[str], options: CovariateOptions, key: str) -> list[str]:
     cautions, place = [], f"{options.path.name}: in '{options.column}'"
-    if alike := differing_by_case(levels):
-        cautions.append(f"{place}, {alike} differ only by case, and are different categories. Mend it if they are one.")
+    if alike := spelled_alike(levels):
+        cautions.append(
+            f"{place}, {alike} differ only by case or form, and are different categories. Mend it if they are one."
+        )
     suffixes = {
         found[1] if (found := _MEASURE.fullmatch(level)) else None for level in levels if level != options.default
     }

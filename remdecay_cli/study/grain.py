@@ -15,6 +15,7 @@ from remdecay_cli.study.times import TimeAxis
 from remdecay_cli.tables.stamps import DAY
 
 _MONTH = units.SECONDS["months"]
+_LONGEST_PERIOD = 12_000  # months
 _PERIODS = {12: "years", 6: "half-years", 3: "quarters", 1: "months"}
 # With fewer dates than these, the pattern may be chance.
 _FEWEST_WEEKS, _FEWEST_ON_ONE_DAY, _FEWEST_NEAR_AN_END = 4, 3, 6
@@ -132,7 +133,11 @@ def _stated_months(log: Log, written: str, resolution: float, found: Months | No
     if log.axis.origin is None:
         return None
     length = resolution * units.SECONDS[log.axis.unit] / _MONTH
-    if units.split_duration(written)[1] in ("months", "years") and abs(length - round(length)) < 1e-9:
+    if length > _LONGEST_PERIOD:
+        raise InputError(
+            f"events.resolution is {written}, longer than any history. Set it to a day, a month or a year."
+        )
+    if units.split_duration(written)[1] in ("months", "years") and abs(length - round(length)) < 1e-9 * length:
         return found if found and found.length == round(length) else Months(log.axis, round(length), 0)
     # Bins of 30 days would put February and March into one.
     return found if found and abs(length / found.length - 1) < 0.05 and _is_finer(log, resolution) else None

@@ -10,7 +10,7 @@ from remdecay_cli.basics.arrays import Bools, Floats, Ints, Texts
 from remdecay_cli.basics.errors import InputError, counted, on_lines
 from remdecay_cli.study.columns import choose_columns, event_columns, stated_design, unused_clock
 from remdecay_cli.study.guess import NONE, Guess
-from remdecay_cli.study.names import differing_by_case, standing_for_nothing
+from remdecay_cli.study.names import spelled_alike, standing_for_nothing
 from remdecay_cli.study.options import EventOptions
 from remdecay_cli.study.receivers import listed_senders, split_receivers
 from remdecay_cli.study.time_column import Times, read_times
@@ -170,7 +170,7 @@ def _repeats(table: InputTable, row: Ints, time: Floats, receiver: Texts, used: 
     alike = np.flatnonzero(pd.Series(time).duplicated(keep=False))
     group = pd.factorize(time[alike], use_na_sentinel=False)[0]
     proper = [place for place in range(table.width) if place in used or not table.is_row_names(place)]
-    for place in (None, *proper):
+    for place in (None, *sorted(proper, key=lambda place: place == used[0])):  # equal times tell the least
         if not len(alike):
             return repeats
         texts = receiver[alike] if place is None else table.column(place, row[alike]).texts
@@ -206,9 +206,10 @@ def _check_names(screen: _Screen, text: dict[str, Texts]) -> list[str]:
             f"{path}, {where(broken, 'sender', 'receiver')}: a name runs over several lines. Close its quotes, or set "
             "events.separator: newline if these are several receivers."
         )
-    if alike := differing_by_case(names):
+    if alike := spelled_alike(names):
         cautions.append(
-            f"Some names differ only by case, and count as different actors: {alike}. Mend the file if they are one."
+            f"Some names differ only by case or form, and count as different actors: {alike}. "
+            "Mend the file if they are one."
         )
     types = set(text["type"][screen.kept].tolist()) if "type" in text else set()
     for noun, found, roles in (("an actor", names, ("sender", "receiver")), ("a type", types, ("type",))):

@@ -1,5 +1,6 @@
 """Warnings about names that are probably not what their writer meant."""
 
+import unicodedata
 from collections import defaultdict
 from collections.abc import Iterable
 
@@ -8,11 +9,11 @@ from remdecay_cli.basics.errors import first_few
 _FOR_NOTHING = ("NA", "<NA>", "N/A", "n/a", "NaN", "nan", "NULL", "null", "None", "\\N")
 
 
-def differing_by_case(names: Iterable[str]) -> str:
-    """The groups of names that are equal but for their case, in words; empty if there are none."""
+def spelled_alike(names: Iterable[str]) -> str:
+    """The groups of names that are equal but for case, width or a full stop, in words; empty if there are none."""
     spellings = defaultdict(list)
     for name in sorted(names):
-        spellings[name.casefold()].append(f"'{name}'")
+        spellings[unicodedata.normalize("NFKC", name).casefold().rstrip(".")].append(f"'{name}'")
     return first_few([" and ".join(group) for group in spellings.values() if len(group) > 1])
 
 

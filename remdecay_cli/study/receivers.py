@@ -16,7 +16,7 @@ from remdecay_cli.study.options import EventOptions
 from remdecay_cli.tables.cells import SPREADSHEET_ERRORS
 from remdecay_cli.tables.column import Column
 
-_SPELLED = {"newline": "\n", "tab": "\t", "space": " ", "and": " and "}
+_SPELLED = {"newline": "\n", "tab": "\t", "space": " ", "and": " and ", "comma": ",", "semicolon": ";"}
 _SELDOM_IN_NAMES = (";", "|", "newline", "tab", "；", "、")
 _OFTEN_IN_NAMES = ("and", "&", "/", "+", "space")
 _BRACKETS = re.compile(r"\[(.*)\]|\{(.*)\}|c\((.*)\)|\((['\"].*)\)", re.DOTALL)  # lists of JSON, Python, SQL and R
@@ -43,6 +43,8 @@ def split_receivers(column: Column, senders: Texts, lines: Ints, options: EventO
     if options.separator:
         mark = _SPELLED.get(options.separator, options.separator)
         names = _whole_names(sending, cells, mark)
+        if not any(mark in cell or _BRACKETS.fullmatch(cell) for cell in cells):
+            whole.warnings.append(f"No receiver in {options.path.name} holds events.separator. Correct or remove it.")
         return _expanded([_parts(cell, mark, names) for cell in cells], codes, whole)
 
     def example(name: str) -> str:
@@ -137,7 +139,12 @@ def _whole_names(senders: set[str], cells: list[str], mark: str) -> set[str]:
     single = {name for name in (*senders, *cells) if mark not in name}
     grouped = re.compile(r"\d{1,3}(,\d{3})+")
     listing = (name for name in senders - single if not grouped.fullmatch(name))
-    return senders - {name for name in listing if single.issuperset(_parts(name, mark, set()))}
+    names = senders - {name for name in listing if single.issuperset(_parts(name, mark, set()))}
+    # [deleted] is a name, unless brackets are how this column writes its lists.
+    bracketed = [cell for cell in cells if _BRACKETS.fullmatch(cell)]
+    if len(bracketed) < len(cells) and not any(mark in cell for cell in bracketed):
+        names |= {cell for cell in bracketed if mark not in cell and len(cell) > 2 and cell[-2] not in "'\""}
+    return names
 
 
 def _parts(cell: str, mark: str, names: set[str]) -> list[str]:

@@ -12,6 +12,8 @@ _JITTER_STREAM = 1
 
 def detect_resolution(time: Floats, axis: TimeAxis) -> float:
     """The coarsest lattice on which all the times lie, up to a day for dates; 0 if there is none."""
+    if axis.tick:
+        return axis.tick
     if axis.origin is not None:
         ticks = np.append(axis.to_utc(time) - axis.origin, DAY).astype(np.int64)
         return float(np.gcd.reduce(ticks)) / DAY * axis.day

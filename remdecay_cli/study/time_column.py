@@ -1,5 +1,6 @@
 """Decide what the events' time column holds, and join it with its clock column."""
 
+import re
 from dataclasses import dataclass, field, replace
 from datetime import timedelta, timezone
 from zoneinfo import ZoneInfo, available_timezones
@@ -8,7 +9,7 @@ import numpy as np
 
 from remdecay_cli.basics import units
 from remdecay_cli.basics.arrays import Floats
-from remdecay_cli.basics.errors import InputError, counted
+from remdecay_cli.basics.errors import InputError
 from remdecay_cli.study.columns import named_unit
 from remdecay_cli.study.guess import Guess
 from remdecay_cli.study.midnights import date_shifts, shifted
@@ -24,6 +25,7 @@ from remdecay_cli.tables.stamps import DAY, moment_at
 from remdecay_cli.tables.table import InputTable
 
 _EXCEL_DAYS = (29_000, 55_000)  # 1979 to 2050
+_YEAR_DOT_MONTH = re.compile(r"(19|20)\d\d\.(0[1-9]|1[0-2])")
 _YEARS = (1700, 2100)
 _CONSISTENT = (("unix", "seconds"), ("unix_ms", "milliseconds"), ("yyyymmdd", "days"))
 
@@ -86,6 +88,8 @@ class _Reader:
         year, month = np.divmod(finite, 100)
         if not guess and not options.unit and _are_years(year) and np.isin(month, range(1, 13)).all():
             guess = "period"
+        if not options.unit and len(set(sample)) > 2 and all(map(_YEAR_DOT_MONTH.fullmatch, sample)):
+            guess = "period"
         if guess is None:
             if not options.unit and ((finite > _EXCEL_DAYS[0]) & (finite < _EXCEL_DAYS[1])).all():
                 self.times.warnings.append(
@@ -109,7 +113,10 @@ class _Reader:
         if not len(finite):
             self._refuse_clock_alone()
         if "clock" in self.index and whole and (options.unit or named or (options.clock and "days")) == "days":
-            return self._as_numbers(numbers + self._clock_column().local / DAY, "days")
+            into_day = self._clock_column().local
+            times = self._as_numbers(numbers + into_day / DAY, "days")
+            tick = np.gcd.reduce(np.append(into_day[np.isfinite(into_day)], DAY).astype(np.int64))
+            return replace(times, axis=replace(times.axis, tick=float(tick) / DAY * times.axis.scale))
         if "clock" in self.index and options.clock:
             raise InputError(
                 f"{options.path}: events.clock needs dates or whole days in the time column. Remove it, or set "
@@ -179,6 +186,7 @@ class _Reader:
                 f"'{name}' to confirm it, or to none."
             )
             self.times.guesses.append(Guess({"events.clock": name}, "the column of the time of day", warning))
+            self.times.remedy = "Mend the file, set events.clock: none or events.time_format"
         return clock_times(self.times.clock)
 
     def _joined(self, days: Clock) -> Clock:
@@ -207,8 +215,8 @@ class _Reader:
             )
         if written is not None and foreign.any():
             self.times.warnings.append(
-                f"{self.file}: {counted(int(foreign.sum()), 'time')} ({self.table.where(foreign)}) name a zone, such "
-                f"as {written[foreign][0]}, that the clocks of {name} did not show then. The written zone was "
+                f"{self.file}, {self.table.where(foreign)}: the clocks of {name} did not show "
+                f"{written[foreign][0]} at that time. The written zone was "
                 "followed; remove it from the file if they are local times."
             )
         return clock

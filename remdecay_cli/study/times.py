@@ -47,6 +47,7 @@ class TimeAxis:
     local_clock_known: bool = True
     dates_only: bool = False
     whole_periods: bool = False  # each time stands for a day, a year or the like
+    tick: float = 0.0  # of a clock column beside day numbers, whose fractions do not show it
     shifts: Shifts = ()  # of dates that were written with a clock time
     utc_assumed: bool = False  # the times are written in UTC, and nothing says that this is the local clock
 

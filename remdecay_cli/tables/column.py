@@ -6,10 +6,13 @@ from dataclasses import dataclass, replace
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
+import pandas as pd
 
 from remdecay_cli.basics.arrays import Bools, Floats, Ints, Texts
 from remdecay_cli.tables.cells import SPREADSHEET_ERRORS, TypedCell, clean
 from remdecay_cli.tables.stamps import microseconds
+
+_PROBE = 20_000
 
 
 class Moments(NamedTuple):
@@ -56,7 +59,11 @@ class Grid:
         return int(self.cells.shape[1])
 
     def column(self, index: int, rows: Ints | None) -> Column:
-        cells = self.cells[slice(None) if rows is None else rows, index].tolist()
+        own = self.cells[slice(None) if rows is None else rows, index]
+        if not self.typed and len(set(own[:_PROBE])) < _PROBE / 2:  # names recur, so each is cleaned once
+            codes, distinct = pd.factorize(own)
+            return repeated(text_column(distinct), codes)
+        cells = own.tolist()
         if not self.typed:
             return text_column(cells)
         values: list[Any] = [cell.value if isinstance(cell, TypedCell) else None for cell in cells]
@@ -73,6 +80,10 @@ def text_column(cells: Iterable[str]) -> Column:
         return Column(np.array(texts, dtype=object))
     errors = np.array([text in SPREADSHEET_ERRORS for text in texts])
     return Column(np.where(errors, "", np.array(texts, dtype=object)), errors=errors)
+
+
+def repeated(distinct: Column, codes: Ints) -> Column:
+    return Column(distinct.texts[codes], errors=None if distinct.errors is None else distinct.errors[codes])
 
 
 def _number(value: Any) -> float:

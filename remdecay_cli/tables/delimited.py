@@ -13,6 +13,7 @@ from remdecay_cli.tables.options import TableOptions
 from remdecay_cli.tables.sheet import Row, Sheet, usual_width
 
 _WORD = re.compile(r'"((?:[^"]|"")*)"|(\S+)')
+_NUMBERS = re.compile(r"(?:[ \t]*+-?\d++(?:\.\d++)?(?![^ \t]))++[ \t]*")
 
 
 def split_text(text: str, options: TableOptions, key: str) -> Sheet:
@@ -87,7 +88,9 @@ def _swallowing_line(rows: list[Row], lines: list[str], delimiter: str) -> int:
         if after > number + 1 and width > 1:
             inside = [is_row(line) for line in lines[number : number + "".join(cells).count("\n")] if line.strip()]
             # Without a column of numbers or dates to go by, one line of prose could pass for a row.
-            if inside and (all(inside) if value is None else any(inside)):
+            rowlike = inside and (all(inside) if value is None else any(inside))
+            # The end of a cell in the first column is followed by a whole row, but its start is not.
+            if rowlike and (sum(inside) > 1 or is_row(lines[number - 1])):
                 return number
     return 0
 
@@ -131,6 +134,10 @@ def _detect_delimiter(lines: list[str]) -> str:
         return (width > 2, count) if width > 1 and count >= len(sample) / 3 else (False, 0)
 
     best = max("\t;|,", key=agreement)
+    # Some edge lists have spaces between some numbers and tabs between the others.
+    numbers_only = all(_NUMBERS.fullmatch(line) for line in sample) and not any("\t\t" in line for line in sample)
+    if numbers_only and len({(len(line.split()), line.count("\t")) for line in sample}) == 1 and " " in sample[0]:
+        return "whitespace"
     if agreement(best)[0] or (agreement(best)[1] and agreement("whitespace") <= (True, agreement(best)[1])):
         return best
     return "whitespace" if agreement("whitespace")[0] else best

@@ -58,7 +58,8 @@ class _Comments:
             return alone and width > 2 and bool(_PROSE.match(cells[0]))
         # A workbook leaves off the empty cells at the end of a row, so there the width says nothing.
         if self.workbook:
-            return alone and (self.value == 0 or " " in cells[0].strip() or bool(_PROSE.match(cells[0])))
+            no_row = self.value == 0 or (self.value is not None and width > 2)
+            return alone and (no_row or " " in cells[0].strip() or bool(_PROSE.match(cells[0])))
         return self.above(cells)
 
 

@@ -29,9 +29,9 @@ def parse_numbers(texts: Texts, mark: str = ".") -> Floats:
         with contextlib.suppress(ValueError):
             values = texts.astype(np.float64)
             return np.where(np.isfinite(values), values, np.nan)
-    if not _NUMBER_LIKE.search("\n".join(texts)):  # spares a column of dates the slow way
-        return np.full(len(texts), np.nan)
     codes, distinct = pd.factorize(texts)
+    if not _NUMBER_LIKE.search("\n".join(distinct)):  # spares a column of dates the slow way
+        return np.full(len(texts), np.nan)
     fits, table = _PATTERNS[mark].fullmatch, _TO_PYTHON[mark]
     values = np.array([float(text.translate(table)) if fits(text) else np.nan for text in distinct])
     return np.where(np.isfinite(values), values, np.nan)[codes]

@@ -14,7 +14,7 @@ from remdecay_cli.basics.arrays import Floats, Ints
 from remdecay_cli.basics.errors import InputError
 from remdecay_cli.tables.archives import SHRINK
 from remdecay_cli.tables.cells import as_text
-from remdecay_cli.tables.column import Column, Moments, text_column
+from remdecay_cli.tables.column import Column, Moments, repeated, text_column
 from remdecay_cli.tables.options import TableOptions
 
 _PER_SECOND = {"s": 1, "ms": 10**3, "us": 10**6, "ns": 10**9}
@@ -81,8 +81,7 @@ def _written(values: Any) -> Column:
         coded = pc.dictionary_encode(values, null_encoding="encode")
     except pa.ArrowNotImplementedError:  # lists and other nested types
         return text_column(map(as_text, values.to_pylist()))
-    distinct, codes = text_column(map(as_text, coded.dictionary.to_pylist())), coded.indices.to_numpy()
-    return Column(distinct.texts[codes], errors=None if distinct.errors is None else distinct.errors[codes])
+    return repeated(text_column(map(as_text, coded.dictionary.to_pylist())), coded.indices.to_numpy())
 
 
 def _moments(values: Any) -> Moments:

@@ -12,6 +12,7 @@ WHEN = ["2022-03-11 13:59:00", "2022-03-12 11:50:00"]
     [
         "% asym positive\n% 2 2 2\n1 2 1 1647007140\n2 1 3 1647085800\n",
         "1\t2\t1\t1647007140\n2\t1\t3\t1647085800\n",
+        "% asym positive\n1 2\t1\t1647007140\n2 1\t3\t1647085800\n",
         "1 2 0.5 1647007140\n2 1 1.5 1647085800\n",
         "sender,receiver,start_time,end_time\n1,2,{0},{1}\n2,1,{1},{1}\n".format(*WHEN),
         "sent,senders,recipients\n{},1,2\n{},2,1\n".format(*WHEN),
@@ -77,6 +78,7 @@ def values(*cells):
             ["'anna' for 'Anna'", "from 0 to 4; 1 of 3 values by default"],
         ),
         (values("Red", "red", "blue"), {}, ["'Red' and 'red'", "categories Red (the reference), blue, red; 0 of 3"]),
+        (values("red.", "ｒｅｄ", "blue"), {}, ["'red.' and 'ｒｅｄ'"]),
         (values("n/a", "-", "red"), {"default": "other"}, ["other (the reference), red; 2 of 3"]),
         (values("+", "-", "+"), {}, ["categories + (the reference), -; 0 of 3"]),
         (values("5 kg", "7 kg", "9 kg"), {}, ["measurements"]),

@@ -46,6 +46,8 @@ def test_any_lists_give_an_event_for_each_receiver(reader, lists, mark):
         (["Doe, Jane", "Korea, South"], ["Doe, Jane", "Korea, South"]),
         (["Trinidad and Tobago", "ann lee", "R&D"], ["Trinidad and Tobago", "ann lee", "R&D"]),
         (["['ann', 'bo']", '["cy"]', "{di,ed}", 'c("bo", "new")'], ["ann", "bo", "cy", "di", "ed", "bo", "new"]),
+        (["[ann]", "[deleted]", "bo, cy"], ["[ann]", "[deleted]", "bo", "cy"]),
+        (["[ann]", "[bo, cy]"], ["ann", "bo", "cy"]),
         (["ann;", "bo; new;"], ["ann", "bo", "new"]),
         (["ann; bo", "cy, di"], ["ann", "bo", "cy", "di"]),
         (['x@a.org, "Y, Z" <y@a.org>'], ["x@a.org", '"Y, Z" <y@a.org>']),
@@ -66,6 +68,7 @@ def test_doubt_names_the_key_which_settles_it(reader):
     assert all(words in reader.refusal(content) for words in ("line 9", "Doe, Jane", "events.separator"))
     assert received(reader.log(content, separator=","))[-2:] == ["Doe", "Jane"]
     assert received(reader.log(content, separator="none")) == ["ann, bo", "cy, di", "Doe, Jane"]
+    assert "No receiver" in reader.log(content, separator=";").warnings[0]
     strangers = reader.log(messages("p; q"))
     assert received(strangers) == ["p; q"]
     assert "events.separator" in strangers.warnings[0]

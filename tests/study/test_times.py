@@ -93,6 +93,8 @@ def test_clock_columns_are_announced_and_can_be_declined(reader):
     assert "'moment' was not used" in reader.log(content.replace("hour", "moment")).warnings[0]
     assert reader.log(content.replace("hour", "duration")).warnings == []
     assert "line 3" in reader.refusal(content.replace("21:05", ""))
+    assert reader.log(content.replace("21:05", "45:10")).time.tolist() == [0, 1]
+    assert reader.observe("day,hour,from,to\n1,10,a,b\n2,11,b,a\n").finest_lag == pytest.approx(1 / 24)
     assert reader.log("day,time,from,to\n1,06:00,a,b\n2,18:00,a,b\n").time.tolist() == [1.25, 2.75]
 
 
@@ -132,6 +134,7 @@ def test_any_periods_are_jittered_over_their_whole_length(reader, kind, spelling
         (["2015Q1", "2015-Q2", "Q4 2015"], {}, 365.2425 / 4),
         (["Mar 2015", "April 2015"], {}, 365.2425 / 12),
         (["2015-01-15", "2015-02-15", "2015-04-15"], {}, 365.2425 / 12),
+        (["2015.03", "2015.10", "2016.01"], {}, 365.2425 / 12),
         ([2015, 2015, 2016, 2016], {}, 1),
         ([1, 1, 2], {"unit": "months"}, 1),
         (["2015-01-05", "2015-01-12"], {}, 1),
@@ -162,6 +165,7 @@ def test_the_window_and_the_gaps_take_whole_months(reader):
 def test_stated_months_follow_the_calendar(reader):
     days = ["2015-01-01", "2015-01-31", "2015-02-01"]
     assert reader.observe(at(days), resolution="1mo", ties="spread").history.time.tolist() == [7.75, 23.25, 45]
+    assert "events.resolution" in reader.refusal(at(days), resolution="1e30y", ties="jitter")
     firsts = at(["2015-01-01", "2015-02-01", "2015-03-01"])
     assert reader.observe(firsts, resolution="30d", ties="spread").history.time.tolist() == [15.5, 45, 74.5]
 

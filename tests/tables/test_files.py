@@ -69,9 +69,16 @@ def test_a_quoted_cell_may_still_run_over_lines(reader, delimiter):
     assert (log.line.tolist(), log.warnings) == ([2, 5, 6], [])
 
 
+@pytest.mark.parametrize("delimiter", ["\t", ","])
+def test_the_first_cell_may_run_over_lines_too(reader, delimiter):
+    content = at([1, 2], text=["Dear Bo\nAl", "ok"])[["text", "time", "sender", "receiver"]]
+    assert reader.log(content.to_csv(index=False, sep=delimiter)).line.tolist() == [2, 4]
+
+
 def test_a_name_that_starts_like_a_comment_is_a_row(reader):
-    rows = [["from", "to", "time", "note"], ["#general", "b", 1], ["a", "b", 2, "x"], ["# the end"]]
+    rows = [["from", "to", "time", "note"], ["#general", "b", 1], ["a", "b", 2, "x"], ["#todo"], ["# the end"]]
     assert pairs(reader.log(sheet(rows))) == [("#general", "b"), ("a", "b")]
+    assert pairs(reader.log("#general b 1.5\na b 2.5\n")) == [("#general", "b"), ("a", "b")]
 
 
 def test_stored_types_stay(reader):
