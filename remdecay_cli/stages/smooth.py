@@ -136,8 +136,8 @@ def _write_draws(out: Staging, result: "Smooth") -> None:
 
 
 def _settings(context: Context) -> Settings:
-    own = select(context, "smooth.finest_lag", "smooth.steps", *stats.FITTING_KEYS, "bma.level", "seed")
-    return own | {"the longest lag": context.config.intervals.horizons}
+    lags = ("smooth.finest_lag", "smooth.steps", "intervals.max_lag", "intervals.bounds")
+    return select(context, *lags, *stats.FITTING_KEYS, "bma.level", "seed")
 
 
 def _unsuited(config: Config) -> str | None:

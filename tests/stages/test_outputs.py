@@ -38,7 +38,7 @@ def drawn_text(project, name):
 def test_names_appear_as_typed_in_the_terminal_and_the_figures(finished):
     for name in TYPES.values():
         assert name in finished.printed
-        assert all(name in drawn_text(finished, figure) for figure in ("curves", "models", "differences"))
+        assert all(name in drawn_text(finished, figure) for figure in ("smooth", "curves", "models", "differences"))
     assert all(
         words in drawn_text(finished, "curves")
         for words in ("Lag (days)", "log rate per day", "Stacking weights", "exponential")
@@ -69,7 +69,7 @@ class Page(HTMLParser):
 def test_the_report_is_self_contained_escaped_and_true_to_the_settings(finished):
     page = Page((finished.output / "report.html").read_text())
     assert "script" not in page.tags
-    assert len(page.sources) == 5
+    assert len(page.sources) == 7
     assert all(source.startswith("data:image/png") for source in page.sources)
     expected = [
         *TYPES.values(),
@@ -83,7 +83,7 @@ def test_the_report_is_self_contained_escaped_and_true_to_the_settings(finished)
         f"remdecay {__version__}",
         "per_shape: 5",
         "waiting times",
-        "has halved after",
+        "Half of the effect is gone after",
     ]
     expected += [text for stage in finished.json("run").values() for text in stage["warnings"]]
     assert [words for words in expected if words not in page.text] == []
@@ -104,7 +104,7 @@ def test_plot_options(small):
     small.run("plot", "--format", "svg", "--max-lag", "48h", "--model", "7", "--model", "1")
     assert (small.output / "figures" / "curves.pdf").read_bytes().startswith(b"%PDF")
     text = drawn_text(small, "models")
-    assert ("Model 7" in text, "Model 1" in text, "Model 0" in text, "2.0" in text, "30" in text.split()) == (
+    assert ("Model 7" in text, "Model 1" in text, "Model 0" in text, "Lag (hours)" in text, "60" in text.split()) == (
         True,
         True,
         False,

@@ -64,6 +64,7 @@ class Runner:
             try:
                 self.ensure(stage)
             except RunError as error:
+                self._inspect_folder()  # a folder that is refused is no failure of this stage
                 self._left_out.add(stage)
                 self._context.reporter.warn(f"{stage.name} failed, and is left out. {error}")
                 withdraw(self._context, stage, recipe)
@@ -154,8 +155,9 @@ class Runner:
         """Once, before the first work."""
         if self._inspected:
             return
-        self._inspected, store = True, self._store
+        store = self._store
         store.refuse_newer_files(self._context.result_files)
+        self._inspected = True
         if (owner := store.owner) not in (None, self._owner()) and store.records():
             source = "a call from Python" if owner == _PYTHON else os.path.relpath(store.root.resolve() / str(owner))
             self._context.reporter.warn(
