@@ -4,6 +4,7 @@ import contextlib
 import re
 from collections.abc import Sequence
 from datetime import date, datetime, timedelta
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -12,6 +13,7 @@ from remdecay_cli.basics.arrays import Floats, Ints, Texts
 from remdecay_cli.tables.stamps import microseconds, take_apart
 
 _ISO = re.compile(r"[1-9]\d{3}-\d\d-\d\d(?:[ T]\d\d:\d\d(?::\d\d(?:\.\d{1,6})?)?)?", re.ASCII)
+_DATE_FIRST = re.compile(r"(\d{1,4}[-/.]\d\d?[-/.]\d{1,4})(,?[ T][^.,]{4,40})", re.ASCII)
 _WEEKDAY = re.compile(r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*\b")
 _ZONE_WORD = re.compile(r"(?<![A-Za-z])(?:[A-Z]{3,5}|[a-z]{3,4}|Z|UT)(?![A-Za-z])")
 _CLEAR = (
@@ -58,13 +60,28 @@ def read_dates(texts: Sequence[str], reading: str) -> Clock:
             stamps = np.array(texts, dtype="datetime64[us]")
             local = np.where(np.isnat(stamps), np.nan, stamps.astype(np.int64))
             return Clock(local, np.full(len(texts), np.nan), "iso" if reading == "auto" else reading)
-    parts = [take_apart(text) for text in texts]
-    dates = sorted({stamp.date for stamp in parts})
+    written, into_day, offsets, zones = _all_apart(texts)
+    dates = sorted(set(written))
     days = {name: np.array([_day(date, name) for date in dates]) for name in READINGS if reading in (name, "auto")}
     reading = _choose(dates, days)
     day_of = dict(zip(dates, days[reading].tolist(), strict=True))
-    local = np.array([day_of[stamp.date] + stamp.into_day for stamp in parts])
-    return Clock(local, np.array([stamp.offset for stamp in parts]), reading, _if_any([stamp.zone for stamp in parts]))
+    local = np.array([day_of[date] for date in written]) + np.array(into_day)
+    return Clock(local, np.array(offsets), reading, _if_any(zones))
+
+
+def _all_apart(texts: Sequence[str]) -> tuple[list[str], list[float], list[float], list[str]]:
+    """A long log repeats its clock times, so each that follows a plain date is taken apart once."""
+    after_any_date = cache(lambda rest: take_apart(f"1970-01-01{rest}"))
+    dates, into_day, offsets, zones = [], [], [], []
+    for text in texts:
+        if (plain := _DATE_FIRST.fullmatch(text)) and (stamp := after_any_date(plain[2])).date == "1970-01-01":
+            dates.append(plain[1])
+        else:
+            dates.append((stamp := take_apart(text)).date)
+        into_day.append(stamp.into_day)
+        offsets.append(stamp.offset)
+        zones.append(stamp.zone)
+    return dates, into_day, offsets, zones
 
 
 def read_clocks(texts: Sequence[str]) -> Clock:
