@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 import matplotlib
+import matplotlib.style
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, MaxNLocator, NullLocator
@@ -28,6 +29,7 @@ _SETTINGS: Any = {
     "svg.fonttype": "none",
     "svg.hashsalt": "remdecay",
 }
+_FALLBACK_FONT = "DejaVu Sans"  # comes with Matplotlib, and has the minus sign that some fonts lack
 _NO_DATE: dict[str, Any] = {".pdf": {"CreationDate": None}, ".svg": {"Date": None}}
 _PANEL = (2.75, 1.95)  # inches
 _MARGINS = {"left": 0.95, "right": 0.2, "top": 0.35, "bottom": 0.95}
@@ -43,7 +45,12 @@ class View:
 
 
 def journal() -> AbstractContextManager[None]:
-    return matplotlib.rc_context(_SETTINGS)
+    """Of a user's own settings only the fonts count, since names in other scripts need them."""
+    own: Any = matplotlib.rcParams
+    fonts = {f"font.{key}": own[f"font.{key}"] for key in ("family", "serif", "sans-serif", "monospace")}
+    if fonts["font.family"] != ["sans-serif"] or fonts["font.sans-serif"][:1] != [_FALLBACK_FONT]:
+        fonts["font.family"] = [*fonts["font.family"], _FALLBACK_FONT]
+    return matplotlib.style.context(["default", _SETTINGS | fonts])
 
 
 def panels(
