@@ -18,7 +18,7 @@ from remdecay_cli.api.inputs import Inputs
 from remdecay_cli.api.messages import AnalysisWarning, Collector
 from remdecay_cli.api.results import Results
 from remdecay_cli.basics import limits
-from remdecay_cli.basics.errors import InputError, RunError
+from remdecay_cli.basics.errors import InputError, RunError, abridged
 from remdecay_cli.basics.summary import printable
 from remdecay_cli.cli.failures import explained
 from remdecay_cli.config.loading import validate
@@ -66,7 +66,7 @@ def analyse(
             raise
         finally:
             for text in dict.fromkeys(reporter.warnings):
-                warnings.warn(printable(inputs.reworded(text)), AnalysisWarning, stacklevel=2)
+                warnings.warn(printable(abridged(inputs.reworded(text))), AnalysisWarning, stacklevel=2)
     if temporary:
         weakref.finalize(results, shutil.rmtree, temporary, ignore_errors=True)
     return results

@@ -30,6 +30,11 @@ def first_few(items: Sequence[object], most: int = 5) -> str:
     return shown if len(items) <= most else f"{shown} and {len(items) - most:,} more"
 
 
+def abridged(text: str, most: int = 900) -> str:
+    """The start, which says what happened, and the end, which gives the remedy."""
+    return text if len(text) <= most else f"{text[: most // 2].rstrip()} [...] {text[-(most // 2) + 7 :].lstrip()}"
+
+
 def on_lines(lines: Sequence[int]) -> str:
     return f"line{'s' if len(lines) > 1 else ''} {first_few(lines)}"
 

@@ -32,6 +32,7 @@ for command in (
     other.schema,
 ):
     app.command()(command)
+app.command(context_settings={"allow_interspersed_args": False})(other.slurm)  # what follows CONFIG is for sbatch
 
 
 def _print_version(asked: bool) -> None:

@@ -12,6 +12,7 @@ from rich import box, progress, table
 from rich.console import Console
 from rich.text import Text
 
+from remdecay_cli.basics.errors import abridged
 from remdecay_cli.basics.summary import Summary, Table, printable, show
 
 _PLAIN_PROGRESS_SECONDS = 10
@@ -37,7 +38,7 @@ class Terminal:
             self._say(Text(printable(text), "dim"))
 
     def warn(self, text: str) -> None:
-        self._say(Text.assemble(("Warning: ", "yellow"), printable(text)))
+        self._say(Text.assemble(("Warning: ", "yellow"), printable(abridged(text))))
 
     def error(self, text: str) -> None:
         self._say(Text.assemble(("Error: ", "bold red"), printable(text)))

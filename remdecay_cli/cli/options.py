@@ -28,6 +28,7 @@ Force = Annotated[bool, typer.Option("--force", help="Do the work even if it is 
 Quiet = Annotated[bool, typer.Option("--quiet", "-q", help="Show no progress; results and warnings remain.")]
 AsJson = Annotated[bool, typer.Option("--json", help="Print the results as one JSON object.")]
 Scheduler = Annotated[str | None, typer.Option(metavar="ADDRESS", help="Fit on the Dask cluster with this scheduler.")]
+WorkerWait = Annotated[int, typer.Option(min=0, metavar="SECONDS", help="Stop if the cluster has no worker this long.")]
 Format = Annotated[str | None, typer.Option("--format", metavar="png|pdf|svg", help="The format of the figures.")]
 
 

@@ -82,6 +82,20 @@ def simulate(common: Common) -> None:
         )
 
 
+def slurm(
+    config: ConfigPath,
+    arguments: Annotated[
+        list[str] | None,
+        typer.Argument(metavar="[SHARDS] [SBATCH OPTIONS]", help="How many shards (10), and options for sbatch."),
+    ] = None,
+) -> None:
+    """Submit the fit as a Slurm array, and the report as a job after it."""
+    with open_terminal(False, False):
+        from remdecay_cli.commands.slurm import submit
+
+        print(submit(config, arguments or ()))
+
+
 def schema(
     simulation: Annotated[bool, typer.Option("--simulation", help="The schema of simulate's config instead.")] = False,
 ) -> None:

@@ -7,9 +7,12 @@ import os
 import signal
 import sys
 
+from remdecay_cli.basics.stopping import take_last_steps
+
 
 def _stop(_signal: int, _frame: object) -> None:
-    """Every write is atomic and progress is saved as it comes, so there is nothing to wait for."""
+    """Save what is finished and leave the folder. Every write is atomic, so there is nothing else to wait for."""
+    take_last_steps()
     with contextlib.suppress(OSError):
         os.write(2, b"\x1b[?25h" * os.isatty(2) + b"\nStopped. The same command resumes from here.\n")
     os._exit(1)
@@ -22,5 +25,7 @@ def take_over_process() -> None:
     logging.getLogger("matplotlib").setLevel(logging.ERROR)  # it reports a read-only home folder, and then copes
     for number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(number, _stop)
+    if sys.platform != "win32" and signal.getsignal(signal.SIGHUP) == signal.SIG_DFL:  # not under nohup
+        signal.signal(signal.SIGHUP, _stop)
     for stream in (sys.stdout, sys.stderr):
         stream.reconfigure(errors="backslashreplace")  # type: ignore[union-attr]

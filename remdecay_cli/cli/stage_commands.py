@@ -4,13 +4,16 @@ from typing import Annotated
 
 import typer
 
-from remdecay_cli.cli.options import Common, Format, Scheduler
+from remdecay_cli.basics.limits import WORKER_WAIT
+from remdecay_cli.cli.options import Common, Format, Scheduler, WorkerWait
 from remdecay_cli.cli.session import open_context, run_stages
 
 
-def run(common: Common, scheduler: Scheduler = None, figures: Format = None) -> None:
+def run(
+    common: Common, scheduler: Scheduler = None, worker_wait: WorkerWait = WORKER_WAIT, figures: Format = None
+) -> None:
     """Do every stage, from the event file to report.html."""
-    run_stages(common, None, {"plot.format": figures}, scheduler=scheduler, finish_shards=True)
+    run_stages(common, None, {"plot.format": figures}, scheduler=scheduler, worker_wait=worker_wait, finish_shards=True)
 
 
 def stats(
@@ -34,14 +37,17 @@ def fit(
     common: Common,
     shard: Annotated[str | None, typer.Option(metavar="I/N", help="Fit only share I of N, with I from 1.")] = None,
     scheduler: Scheduler = None,
+    worker_wait: WorkerWait = WORKER_WAIT,
 ) -> None:
     """Fit every model in the bag, resuming where it stopped."""
-    from remdecay_cli.stages.fit import STAGE
+    with open_context(common, scheduler=scheduler, worker_wait=worker_wait, finish_shards=shard is None) as context:
+        from remdecay_cli.stages.fit import STAGE, require_any_fitted
+        from remdecay_cli.stages.running import runner
 
-    if shard is None:
-        run_stages(common, [STAGE], scheduler=scheduler, finish_shards=True)
-        return
-    with open_context(common, scheduler=scheduler) as context:
+        if shard is None:
+            runner.run(context, [STAGE])
+            require_any_fitted(context)
+            return
         from remdecay_cli.commands.shard import run_shard
         from remdecay_cli.workspace.progress import Shard
 

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 import yaml
 
-from remdecay_cli.basics import units
+from remdecay_cli.basics import paths, units
 from remdecay_cli.basics.errors import InputError
 from remdecay_cli.basics.summary import Cell, Summary, Table
 from remdecay_cli.commands.advice import Choice, advise
@@ -46,7 +46,7 @@ def write_config(events: Path, target: Path, overrides: Sequence[str]) -> Summar
         _config(events, _active(choices) | settings)
     except InputError as error:
         raise InputError(f"{error}\nWith init, give a setting as --set key=value.") from None
-    relative = Path(os.path.relpath(events.resolve(), target.resolve().parent))
+    relative = paths.relative(events.resolve(), target.resolve().parent)
     path = events.resolve() if events.is_absolute() and relative.parts[0] == ".." else relative
     chosen = {
         choice.key: choice for choice in (Choice("events.path", path.as_posix(), "relative to this file"), *choices)

@@ -12,8 +12,10 @@ def run_shard(context: Context, shard: Shard) -> None:
     with context.store.locked(context.reporter.note):
         runner = Runner(context)
         recipe = runner.prepare(fit.STAGE)
-        if not context.options.force and runner.recover(fit.STAGE, recipe):
+        if not context.options.force and (record := runner.recover(fit.STAGE, recipe)):
             context.reporter.note("fit: up to date")
+            context.records[fit.STAGE.name] = record
+            fit.require_any_fitted(context)
             return
         work = Work(context, Progress(context.store, recipe))
         work.progress.announce(shard)

@@ -12,7 +12,7 @@ from remdecay_cli.averaging.draws import Draws
 from remdecay_cli.averaging.schemes import SCHEMES, Evidence
 from remdecay_cli.basics import limits
 from remdecay_cli.basics.arrays import Floats
-from remdecay_cli.basics.errors import InputError
+from remdecay_cli.basics.errors import InputError, abridged
 from remdecay_cli.basics.summary import Summary
 from remdecay_cli.stages import fit, intervals
 from remdecay_cli.stages.parts.feasibility import require_pointwise_room
@@ -52,7 +52,8 @@ class Facts:
 
 def _require_fitted(context: Context) -> None:
     if not context.facts(fit.STAGE).fitted:
-        raise InputError(f"No model could be fitted, so there is nothing to average. {context.facts(fit.STAGE).advice}")
+        advice = abridged(context.facts(fit.STAGE).advice or "")
+        raise InputError(f"No model could be fitted, so there is nothing to average. {advice}")
 
 
 def _build(context: Context, out: Staging) -> tuple[Facts, Summary]:

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import TypedDict
 
-from remdecay_cli.basics.errors import RunError, counted
+from remdecay_cli.basics.errors import InputError, RunError, abridged, counted
 from remdecay_cli.basics.summary import Summary
 from remdecay_cli.stages import intervals, stats
 from remdecay_cli.stages.running.context import Context
@@ -80,6 +80,12 @@ def _build(context: Context, out: Staging) -> tuple[Facts, Summary]:
     if work.engine.random and work.pilot and work.pilot.random:
         outcome.random = write_random(out, work.engine, work.pilot.random, work.actors)
     return summarise_fits(context, outcome, work.engine, work.waic)
+
+
+def require_any_fitted(context: Context) -> None:
+    """The result is stored all the same, since it tells why each model failed."""
+    if not (facts := context.facts(STAGE)).fitted:
+        raise InputError(f"No model could be fitted. {abridged(facts.advice or '')}")
 
 
 def _unfinished(context: Context, saved: Progress) -> str:

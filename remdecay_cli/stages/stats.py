@@ -99,7 +99,12 @@ def _content(path: Path, key: str) -> str:
 def _build(context: Context, out: Staging) -> tuple[Facts, Summary]:
     import pyarrow as pa
 
-    from remdecay_cli.stages.parts.feasibility import require_lag_within, scoring
+    from remdecay_cli.stages.parts.feasibility import (
+        require_known_terms,
+        require_lag_within,
+        require_pointwise_room,
+        scoring,
+    )
     from remdecay_cli.stages.parts.study_files import save_study
     from remdecay_cli.stages.parts.study_making import make_study, read_observation
 
@@ -107,8 +112,13 @@ def _build(context: Context, out: Staging) -> tuple[Facts, Summary]:
     observation = read_observation(config)
     history, axis = observation.history, observation.log.axis
     require_lag_within(config.intervals, axis.unit, history.end - float(history.time[0]))
-    scoring(config, history, axis.unit)
+    _, points = scoring(config, history, axis.unit)
+    # What `fit` would refuse; but a command that does without the bag's fits may go on.
+    if before_fit := "fit" in context.ahead() or context.ahead() == {"stats"}:
+        require_pointwise_room(config, points)
     study, covariates, membership = make_study(config, observation)
+    if before_fit:
+        require_known_terms(config, [term.name for term in study.terms if term.role == "memory"])
     out.unit = axis.unit
     if observation.ties != "jitter":
         out.unused.append("seed")

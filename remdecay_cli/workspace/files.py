@@ -3,6 +3,7 @@
 import hashlib
 import json
 import os
+import uuid
 from pathlib import Path
 from typing import Any
 
@@ -37,9 +38,12 @@ def publish(source: Path, target: Path) -> None:
 
 
 def write_json(target: Path, value: Any) -> None:
-    draft = target.with_name(f"{target.name}.new")
-    draft.write_text(json.dumps(value, indent=1, allow_nan=False), encoding="utf-8")
-    publish(draft, target)
+    draft = target.with_name(f"{target.name}.{uuid.uuid4().hex[:12]}.new")
+    try:
+        draft.write_text(json.dumps(value, indent=1, allow_nan=False), encoding="utf-8")
+        publish(draft, target)
+    finally:
+        draft.unlink(missing_ok=True)
 
 
 def read_text_value(path: Path) -> str | None:

@@ -1,7 +1,9 @@
 """Declare, write and read the result tables. PyArrow is imported only on use, so declaring a table costs nothing."""
 
+import contextlib
 import json
-from collections.abc import Iterable, Mapping, Sequence
+import os
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -51,7 +53,8 @@ class TableFile:
         with self.writer(out, details, table.schema) as file:
             file.write_table(table)
 
-    def writer(self, out: Staging, details: dict[str, Any] | None = None, schema: Any = None) -> Any:
+    @contextlib.contextmanager
+    def writer(self, out: Staging, details: dict[str, Any] | None = None, schema: Any = None) -> Iterator[Any]:
         import pyarrow as pa
         import pyarrow.parquet as pq
 
@@ -59,19 +62,35 @@ class TableFile:
         # Dictionaries only cost time on columns of distinct numbers.
         repetitive = [own.name for own in schema if own.type in (pa.string(), pa.int64(), pa.int32())]
         metadata = {_METADATA_KEY: json.dumps(out.provenance() | {"details": details or {}})}
-        return pq.ParquetWriter(out.path(self.file), schema.with_metadata(metadata), use_dictionary=repetitive)
+        with (
+            pa.OSFile(arrow_path(out.path(self.file)), "wb") as sink,
+            pq.ParquetWriter(sink, schema.with_metadata(metadata), use_dictionary=repetitive) as file,
+        ):
+            yield file
+
+    @contextlib.contextmanager
+    def reader(self, folder: Path) -> Iterator[Any]:
+        import pyarrow as pa
+        import pyarrow.parquet as pq
+
+        with pa.OSFile(arrow_path(folder / self.file)) as source, pq.ParquetFile(source) as file:
+            yield file
 
     def read(self, folder: Path, columns: Sequence[str] | None = None, only: tuple[str, str] | None = None) -> Any:
         """`only` keeps the rows in which a column has a value."""
         import pyarrow.compute as pc
-        import pyarrow.parquet as pq
 
-        with pq.ParquetFile(folder / self.file) as file:
+        with self.reader(folder) as file:
             table = file.read(columns, use_threads=False)
         return table if only is None else table.filter(pc.equal(table[only[0]], only[1]))
 
     def rows(self, folder: Path) -> list[dict[str, Any]]:
         return list(self.read(folder).to_pylist())
+
+
+def arrow_path(path: Path) -> bytes:
+    """For Arrow's own file classes. Given a name instead, it takes `run-12:30` for a URI and insists on UTF-8."""
+    return os.fsencode(path.absolute())
 
 
 def schema_of(columns: Columns) -> Any:

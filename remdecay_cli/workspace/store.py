@@ -7,6 +7,7 @@ renamed, and the next command finishes a move that was cut short. So a kill lose
 
 import contextlib
 import shutil
+import uuid
 from collections.abc import Callable, Iterable, Iterator
 from itertools import count
 from pathlib import Path
@@ -25,31 +26,35 @@ class Store:
     def __init__(self, root: Path, warn: Callable[[str], None]) -> None:
         self.root, self.private, self._warn = root, root / ".remdecay", warn
         self.shelf = Shelf(self.private / "superseded")
+        self._ticket: Path | None = None
 
     @contextlib.contextmanager
     def locked(self, note: Callable[[str], None]) -> Iterator[None]:
-        """The operating system frees the lock when its holder dies, however it dies."""
-        import filelock
+        """Wait for this command's turn in the folder."""
+        from remdecay_cli.workspace.turns import turn
 
         if self.root.exists() and not self.root.is_dir():
             raise InputError(f"{self.root} is a file, and the results need a folder. Change `output` or --output.")
         self.private.mkdir(parents=True, exist_ok=True)
-        lock = filelock.FileLock(self.private / "lock")
-        try:
-            lock.acquire(timeout=0.5)
-        except filelock.Timeout:
-            note(f"Waiting for another remdecay command in {self.root} ...")
-            lock.acquire(poll_interval=0.2)
-        except NotImplementedError:
+        with turn(self.private, lambda: note(f"Waiting for another remdecay command in {self.root} ...")) as ticket:
+            self._ticket = ticket
+            try:
+                self._finish_moves()
+                yield
+            except OSError:
+                self.confirm_turn()  # the likelier cause of a file that vanished
+                raise
+            finally:
+                self._ticket = None
+                if ticket.exists():
+                    shutil.rmtree(self.private / "staging", ignore_errors=True)
+
+    def confirm_turn(self) -> None:
+        if self._ticket and not self._ticket.exists():
             raise RunError(
-                f"The file system of {self.root} has no file locks. Choose another folder with --output."
-            ) from None
-        try:
-            self._finish_moves()
-            yield
-        finally:
-            shutil.rmtree(self.private / "staging", ignore_errors=True)
-            lock.release()
+                f"This command lost its turn in {self.root}: it was paused for long and another went ahead, or the "
+                "folder was removed. The same command resumes."
+            )
 
     def record(self, stage: str) -> Record | None:
         return read_record(self._record_path(stage))
@@ -77,17 +82,22 @@ class Store:
                 stored_metadata(path)
 
     def staging(self) -> Path:
+        """A folder of its own, so that even a command that lost its turn cannot write into another's."""
+        self.confirm_turn()
         shutil.rmtree(self.private / "staging", ignore_errors=True)
-        (self.private / "staging").mkdir()
-        return self.private / "staging"
+        folder = self.private / "staging" / uuid.uuid4().hex[:12]
+        folder.mkdir(parents=True)
+        return folder
 
     def seal(self, stage: str, staging: Path, record: Record) -> Entry:
         """From here on the result is safe."""
+        self.confirm_turn()
         write_record(staging / State.RESTING.value, record)
         return _entry(staging.replace(self.shelf.free_place(stage)))
 
     def bring_in(self, entry: Entry) -> None:
         """The stage's visible result must have been set aside."""
+        self.confirm_turn()
         self._arrive(entry.mark(State.ARRIVING))
 
     def with_followers(self, stages: Iterable[str]) -> list[str]:
@@ -107,6 +117,7 @@ class Store:
 
     def set_aside(self, stage: str, reason: str) -> bool:
         """Whether the stage had any file left to keep."""
+        self.confirm_turn()
         folder = self.shelf.make_room(stage, reason)
         self._record_path(stage).replace(folder / State.LEAVING.value)
         return self._leave(_entry(folder))

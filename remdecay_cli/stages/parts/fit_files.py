@@ -7,7 +7,6 @@ from typing import Any
 
 import numpy as np
 import pyarrow as pa
-import pyarrow.parquet as pq
 
 from remdecay_cli.averaging.draws import Posterior
 from remdecay_cli.averaging.intervals import Model
@@ -116,7 +115,7 @@ def load_pointwise(context: Context) -> Floats:
     """Fitted models × points."""
     points = context.facts(fit.STAGE).points
     matrix, first = np.empty((context.facts(fit.STAGE).fitted, points), np.float32), 0
-    with pq.ParquetFile(context.folder / POINTWISE.file) as file:
+    with POINTWISE.reader(context.folder) as file:
         for group in range(file.num_row_groups):
             values = (
                 file.read_row_group(group, ["elpd"])["elpd"].combine_chunks().flatten().to_numpy().reshape(-1, points)

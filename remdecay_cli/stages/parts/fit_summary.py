@@ -6,7 +6,7 @@ from collections.abc import Iterator, Mapping
 import numpy as np
 
 from remdecay_cli.basics import units
-from remdecay_cli.basics.errors import counted
+from remdecay_cli.basics.errors import counted, first_few
 from remdecay_cli.basics.summary import Summary, Table
 from remdecay_cli.config.schema import ByGroup, Model
 from remdecay_cli.fitting.estimation import COLLINEAR, EMPTY, INFINITE, UNOBSERVED
@@ -37,7 +37,7 @@ def summarise_fits(context: Context, outcome: Outcome, engine: Engine, waic: Wai
         tables["failures"] = Table(
             "Models that could not be fitted",
             ["status", "models"],
-            [list(item) for item in failures.most_common(8)],
+            [[_brief(status), count] for status, count in failures.most_common(8)],
         )
         cautions.append(
             f"{models - fitted:,} of {counted(models, 'model')} could not be fitted, and will get no weight. {advice}"
@@ -67,6 +67,12 @@ def summarise_fits(context: Context, outcome: Outcome, engine: Engine, waic: Wai
     return facts, Summary(lines, tables=tables, warnings=cautions)
 
 
+def _brief(status: str) -> str:
+    """It can name hundreds of columns, which fits.parquet keeps."""
+    reason, colon, columns = status.partition(": ")
+    return reason + colon + first_few(columns.split(", "))
+
+
 def _advice(context: Context, engine: Engine, failures: Mapping[str, int]) -> str:
     status = max(failures, key=lambda reason: failures[reason])
     # A status is a code of fits.parquet, followed by the columns at fault.
@@ -89,7 +95,7 @@ def _advice(context: Context, engine: Engine, failures: Mapping[str, int]) -> st
         remedy = "Leave a term out, or bring the covariates' values closer to 0"
     else:
         remedy = "Try model.scaling: saturating" if model.scaling == "count" else prior
-    return f"The commonest reason is '{status}'. {remedy}."
+    return f"The commonest reason is '{_brief(status)}'. {remedy}."
 
 
 def _cautions(context: Context, outcome: Outcome, engine: Engine) -> Iterator[str]:

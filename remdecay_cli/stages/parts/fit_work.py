@@ -1,10 +1,12 @@
 """Fit the models that are still missing, here or on a cluster, and save them every few seconds."""
 
+import contextlib
 import time
 from collections.abc import Sequence
 from functools import cached_property
 
-from remdecay_cli.basics.errors import counted
+from remdecay_cli.basics.errors import InputError, abridged, counted
+from remdecay_cli.basics.stopping import finally_or_on_stop
 from remdecay_cli.basics.summary import Summary
 from remdecay_cli.fitting.bag import ModelFit, Problem, fit_batch
 from remdecay_cli.fitting.pilot import Pilot
@@ -16,6 +18,7 @@ from remdecay_cli.stages.parts.fit_files import as_part
 from remdecay_cli.stages.parts.study_files import load_study
 from remdecay_cli.stages.running.context import Context
 from remdecay_cli.workspace import workers
+from remdecay_cli.workspace.cluster import Cluster
 from remdecay_cli.workspace.progress import Progress, Shard
 
 _SAVE_SECONDS = 2.0
@@ -33,10 +36,11 @@ class Work:
         feasibility.require_pointwise_room(config, points)
         feasibility.require_known_terms(config, [term.name for term in study.terms if term.role == "memory"])
         self.bag = load_bag(context)
+        context.store.confirm_turn()  # or another command may have swapped the files just read
         self.waic = WaicSettings(first, config.waic.ahead, config.waic.method, config.waic.draws, config.seed)
         self.engine = engine_for(config, study)
         self.actors = study.history.actors
-        feasibility.require_few_parameters(len(self.engine.columns(max(len(model.bounds) for model in self.bag))))
+        feasibility.require_few_parameters(len(self.engine.all_columns(max(len(model.bounds) for model in self.bag))))
 
     @cached_property
     def pilot(self) -> Pilot | None:
@@ -45,11 +49,18 @@ class Work:
     def fit_shard(self, shard: Shard) -> Summary:
         models = shard.models(len(self.bag))
         self.fit(models)
+        cautions, statuses = [], self.progress.statuses()
+        if models and all(statuses.get(model, "ok") != "ok" for model in models):
+            reason = f"The first failed with '{abridged(statuses[models[0]], 200)}'; `remdecay fit` gives advice."
+            if len(statuses) == len(self.bag) and "ok" not in statuses.values():
+                raise InputError(f"No model could be fitted, in any shard. {reason}")
+            cautions.append(f"No model of this shard could be fitted. {reason}")
         line = (
             f"{shard.number}/{shard.total} is complete with {counted(len(models), 'model')}; `remdecay bma` merges "
             "the shards"
         )
-        return Summary({"shard": line}, {"shard": shard.number, "shards": shard.total, "models": len(models)})
+        facts = {"shard": shard.number, "shards": shard.total, "models": len(models)}
+        return Summary({"shard": line}, facts, warnings=cautions)
 
     def fit(self, models: Sequence[int]) -> None:
         context, saved = self._context, self.progress.models()
@@ -60,21 +71,29 @@ class Work:
             context.reporter.note(f"fit: resuming after {counted(len(models) - len(todo), 'saved model')}")
         size = max(1, min(_LARGEST_BATCH, _TRACES_PER_BATCH // max(1, self.engine.load), len(todo) // 50))
         batches = [todo[low : low + size] for low in range(0, len(todo), size)]
+        options, reporter = context.options, context.reporter
+        cluster = Cluster(options.scheduler, options.worker_wait, reporter.note) if options.scheduler else None
+        if cluster:
+            cluster.check()
         unsaved: list[ModelFit] = []
-        with context.reporter.progress("fit", len(models), len(models) - len(todo)) as advance:
-            prior_sd, options = context.config.model.prior_sd, context.options
-            problem, due = Problem(self.engine, self.waic, prior_sd, self.pilot), time.monotonic() + _SAVE_SECONDS
-            if options.scheduler:
-                results = workers.on_cluster(fit_batch, problem, batches, options.scheduler, context.reporter.note)
+
+        def save() -> None:
+            if unsaved:
+                self.progress.save(as_part(unsaved))
+                unsaved.clear()
+
+        with reporter.progress("fit", len(models), len(models) - len(todo)) as advance:
+            problem = Problem(self.engine, self.waic, context.config.model.prior_sd, self.pilot)
+            if cluster:
+                results = cluster.map(fit_batch, problem, batches)
             else:
-                results = workers.in_threads(
-                    fit_batch, problem, batches, workers.affordable(options.jobs, self.engine.load)
-                )
-            for fits in results:
-                unsaved += fits
-                advance(len(fits))
-                if unsaved and time.monotonic() >= due:
-                    self.progress.save(as_part(unsaved))
-                    unsaved, due = [], time.monotonic() + _SAVE_SECONDS
-        if unsaved:
-            self.progress.save(as_part(unsaved))
+                jobs = workers.affordable(options.jobs, self.engine.load)
+                results = workers.in_threads(fit_batch, problem, batches, jobs)
+            due = time.monotonic() + _SAVE_SECONDS
+            with contextlib.closing(results), finally_or_on_stop(save):
+                for fits in results:
+                    unsaved.extend(fits)
+                    advance(len(fits))
+                    if unsaved and time.monotonic() >= due:
+                        save()
+                        due = time.monotonic() + _SAVE_SECONDS

@@ -7,7 +7,6 @@ from typing import Any
 
 import numpy as np
 import pyarrow as pa
-import pyarrow.parquet as pq
 
 from remdecay_cli.stages.stats import ACTORS, DYADS, EVENTS, PERIODS, TRACES
 from remdecay_cli.statistics.study import Group, Study, Term, Traces
@@ -94,7 +93,7 @@ def load_study(root: Path) -> Study:
         risk = RiskSet(sends, receives, history.directed, risk.code(*_arrays(root, DYADS)))
     start, observed, *values = _arrays(root, PERIODS)
     periods = Periods(start, observed, tuple(details["baseline_terms"]), np.array(values).reshape(-1, len(start)).T)
-    with pq.ParquetFile(root / TRACES.file) as file:
+    with TRACES.reader(root) as file:
         columns = {name: file.read([name])[name].to_numpy() for name in list(TRACES.columns)[1:]}
     groups = {term: Group(name, end, tuple(own)) for term, (name, end, own) in details.get("groups", {}).items()}
     terms, first = [], 0

@@ -7,7 +7,8 @@ from remdecay_cli.basics import units
 from remdecay_cli.basics.errors import InputError
 from remdecay_cli.config.schema import Config
 from remdecay_cli.stages.parts.feasibility import require_few_parameters
-from remdecay_cli.statistics.catalogue import RECEIVER, SENDER
+from remdecay_cli.statistics.blocks import require_listable
+from remdecay_cli.statistics.catalogue import ANYONE, RECEIVER, SENDER
 from remdecay_cli.statistics.ever import ever_term
 from remdecay_cli.statistics.exogenous import absence_term, covariate_terms, with_global
 from remdecay_cli.statistics.recency import recency_term
@@ -49,7 +50,7 @@ def make_study(config: Config, observation: Observation) -> tuple[Study, list[Co
     steps = max(map(len, config.intervals.bounds)) if config.intervals.bounds else max(config.intervals.steps)
     size = len(periods.names) + len(outside) + sum(steps if request.role == "memory" else 1 for request in requests)
     states = [(make, name) for key, make in _STATES.items() for name in getattr(model, key)]
-    require_few_parameters(size + len(states))
+    require_few_parameters(size + len(states) + (model.likelihood in ("exact", "paper")))  # these have an intercept
     terms = [*trace_terms(history, risk, requests), *(make(name, history, risk) for make, name in states), *outside]
     names = Counter(["intercept", *periods.names, *(term.name for term in terms)])
     if repeated := [name for name, count in names.items() if count > 1]:
@@ -58,6 +59,8 @@ def make_study(config: Config, observation: Observation) -> tuple[Study, list[Co
         )
     if observation.presence is not None:
         terms.append(absence_term(observation.presence, history))
+    if any(ANYONE in term.traces.sender or ANYONE in term.traces.receiver for term in terms):
+        require_listable(risk.size)
     return Study(history, risk, periods, tuple(terms)), covariates, membership
 
 

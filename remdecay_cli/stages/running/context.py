@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Protocol
 
+from remdecay_cli.basics.limits import WORKER_WAIT
 from remdecay_cli.basics.summary import Summary
 from remdecay_cli.config.schema import Config
 from remdecay_cli.stages.running.stage import AnyStage, Facts, Stage
@@ -29,6 +30,7 @@ class Options:
     jobs: int = 1
     force: bool = False
     scheduler: str | None = None
+    worker_wait: float = WORKER_WAIT
     may_fit: bool = True
     finish_shards: bool = False
     export_model: int | None = None
@@ -45,6 +47,7 @@ class Context:
     stages: Sequence[AnyStage]
     aliases: Mapping[Path, str] = field(default_factory=dict)  # what to call input files that are only temporary
     records: dict[str, Record] = field(default_factory=dict)  # of the results known to suit the config
+    targets: list[AnyStage] = field(default_factory=list)  # of the command, once it runs
 
     @property
     def folder(self) -> Path:
@@ -52,6 +55,14 @@ class Context:
 
     def has(self, stage: AnyStage) -> bool:
         return stage.name in self.records
+
+    def ahead(self) -> set[str]:
+        """The names of the command's targets and of all that they need."""
+        found, waiting = set(), list(self.targets)
+        while waiting:
+            found.add((stage := waiting.pop()).name)
+            waiting += [need for need in stage.needed(self) if need.name not in found]
+        return found
 
     def record(self, stage: AnyStage) -> Record:
         return self.records[stage.name]

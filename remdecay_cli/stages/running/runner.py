@@ -1,11 +1,11 @@
 """Bring stages up to date, as make does, but by the content of their inputs."""
 
-import os
 from collections.abc import Sequence
 from dataclasses import asdict, replace
 from fnmatch import fnmatchcase
 
 from remdecay_cli.basics.errors import InputError, RunError
+from remdecay_cli.basics.paths import relative
 from remdecay_cli.stages.running.context import Context
 from remdecay_cli.stages.running.displacement import make_room, withdraw, withdraw_unsuited
 from remdecay_cli.stages.running.stage import AnyStage
@@ -34,6 +34,7 @@ class Runner:
 
     def __init__(self, context: Context, targets: Sequence[AnyStage] = ()) -> None:
         self._context, self._store, self._targets = context, context.store, targets
+        context.targets[:] = targets
         self._done: set[AnyStage] = set()
         self._left_out: set[AnyStage] = set()
         self._inspected = self._claimed = self._brought_back = False
@@ -157,7 +158,7 @@ class Runner:
         self._inspected, store = True, self._store
         store.refuse_newer_files(self._context.result_files)
         if (owner := store.owner) not in (None, self._owner()) and store.records():
-            source = "a call from Python" if owner == _PYTHON else os.path.relpath(store.root.resolve() / str(owner))
+            source = "a call from Python" if owner == _PYTHON else relative(store.root.resolve() / str(owner))
             self._context.reporter.warn(
                 f"{store.root} last held the results of another config ({source}). Those that differ will be set "
                 "aside until it is run again. To see both at once, give each its own `output`."
@@ -166,4 +167,4 @@ class Runner:
     def _owner(self) -> str:
         """Relative to the folder, so that a project can be moved as a whole."""
         path = self._context.config_path
-        return os.path.relpath(path.resolve(), self._store.root.resolve()) if path else _PYTHON
+        return str(relative(path.resolve(), self._store.root.resolve())) if path else _PYTHON

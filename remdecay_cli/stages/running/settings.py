@@ -1,9 +1,9 @@
 """The config as the flat settings that a stage's record holds."""
 
-import os
 from pathlib import Path
 from typing import Any
 
+from remdecay_cli.basics.paths import relative
 from remdecay_cli.stages.running.context import Context
 from remdecay_cli.workspace.freshness import Settings, under
 
@@ -18,7 +18,7 @@ def resolved_config(context: Context) -> dict[str, Any]:
         if isinstance(value, tuple):
             return [plain(item) for item in value]
         if isinstance(value, Path):
-            return context.aliases.get(value) or Path(os.path.relpath(value, beside)).as_posix()
+            return context.aliases.get(value) or relative(value, beside).as_posix()
         return value
 
     return dict(plain(context.config.model_dump(by_alias=True, exclude={"output"})))
