@@ -32,7 +32,8 @@ def results(project):
 
 
 def parts(project):
-    return len(list(project.output.rglob("*.arrow")))
+    # Unlike rglob, os.walk copes with folders that vanish while it looks.
+    return sum(name.endswith(".arrow") for _, _, names in os.walk(project.output) for name in names)
 
 
 def wait_for(condition, process):
