@@ -114,7 +114,10 @@ def test_a_choice_likelihood_through_the_chain(project, likelihood, statistic):
     by_dyad = project.table("checks/by_dyad")
     assert set(by_dyad.receiver.isna()) == {likelihood == "sender_choice"}
     assert by_dyad.expected.sum() == pytest.approx(by_dyad.observed.sum())
-    assert "Each group of senders, by team" in (project.output / "report.html").read_text()
+    page = (project.output / "report.html").read_text()
+    assert "Each group of senders, by team" in page
+    assert "A rate here is the odds" in page
+    assert project.table("smooth_differences")[["type_a", "type_b"]].drop_duplicates().values.tolist() == [["a", "b"]]
     assert "csv/differences.csv" in project.json("export")["export"]["files"]
 
 
