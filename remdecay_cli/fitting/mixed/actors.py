@@ -21,6 +21,8 @@ _ITERATIONS, _RESIDUAL = 500, 1e-9  # squared, as a share of the first
 class Curvature:
     """Arrays by actor have the shape actors × 2 × columns."""
 
+    probes = 16
+
     def __init__(self, network: Network, weight: Floats, quiet: Quiet | None, root: Floats) -> None:
         self._network, self._weight, self._quiet, self.root = network, weight, quiet, root
         self._listed = network.blocks(weight)
@@ -60,18 +62,38 @@ class Curvature:
 
     @cached_property
     def covariances(self) -> Floats:
-        """Each actor's, in standard units. Many actors count as independent of each other."""
-        if not self._factored:
-            return np.linalg.inv(self._diagonal)
-        everyone = np.arange(self._network.actors)
-        return self._inverse[everyone, :, everyone, :]
+        """Each actor's, in standard units. With many actors, their sum is far more precise than any one."""
+        if self._factored:
+            everyone = np.arange(self._network.actors)
+            return self._inverse[everyone, :, everyone, :]
+        alone, excess = self._probes
+        crossed = excess @ alone.transpose(0, 2, 1)
+        covariances: Floats = self._alone + (crossed + crossed.transpose(0, 2, 1)) / (2 * self.probes)
+        return covariances
 
     def variance_along(self, loadings: Floats) -> Floats:
         """For each pair, the variance that the actors' effects give to loadings·(η of its two sides)."""
         low, high = self._network.ends.T
         first, second = loadings @ self.root, loadings[:, ::-1] @ self.root
-        total = _form(first, self.covariances[low], first) + _form(second, self.covariances[high], second)
-        return total + 2 * _form(first, self._inverse[low, :, high, :], second) if self._factored else total
+        own = self.covariances if self._factored else self._alone
+        total = _form(first, own[low], first) + _form(second, own[high], second)
+        if self._factored:
+            return total + 2 * _form(first, self._inverse[low, :, high, :], second)
+        pairs.add_probes(self._network.ends, (first, second), self._probes, total)
+        return total
+
+    @cached_property
+    def _alone(self) -> Floats:
+        """Each actor's covariance if all others' effects were known."""
+        return np.linalg.inv(self._diagonal)
+
+    @cached_property
+    def _probes(self) -> tuple[Floats, Floats]:
+        """Hutchinson's estimate of what `_alone` leaves out of the inverse: the mean product of these two."""
+        signs = np.random.default_rng(0).choice([-1.0, 1.0], (self._network.actors, 2, self.probes))
+        probes = np.linalg.cholesky(self._diagonal) @ signs
+        alone = self._alone @ probes
+        return alone, self.solve(probes) - alone
 
     @cached_property
     def _inverse(self) -> Floats:
@@ -120,7 +142,7 @@ class Curvature:
     def _iterate(self, right: Floats) -> Floats:
         """Conjugate gradients on all columns at once, which SciPy's cannot do."""
         solution, residual = np.zeros(right.shape), right.copy()
-        direction = self.covariances @ residual
+        direction = self._alone @ residual
         size = np.einsum("iak,iak->k", residual, direction)
         goal = _RESIDUAL * size
         for _ in range(_ITERATIONS):
@@ -130,7 +152,7 @@ class Curvature:
             length = size / np.maximum(np.einsum("iak,iak->k", direction, turned), 1e-300)
             solution += length * direction
             residual -= length * turned
-            scaled = self.covariances @ residual
+            scaled = self._alone @ residual
             size, before = np.einsum("iak,iak->k", residual, scaled), size
             direction = scaled + size / np.maximum(before, 1e-300) * direction
         raise np.linalg.LinAlgError("conjugate gradients did not converge")

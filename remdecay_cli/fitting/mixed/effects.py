@@ -11,6 +11,7 @@ from remdecay_cli.statistics.spells import Engine
 
 _ZERO = 0.01  # an SD below this has ended at zero
 NOBODY = -1
+_PROBES = 256
 
 
 class Own(NamedTuple):
@@ -45,6 +46,7 @@ def own_effects(engine: Engine, fit: RandomFit) -> list[Own]:
     """Posterior means and SDs, given the coefficients."""
     model = Working(fit.network, fit.variances, fit.log_exposure, Slopes.levels(fit.network.dyads, 0))
     point = model.maximise(fit.state.actors)
+    point.curvature.probes = _PROBES
     found = [_of_actors(point, role) for role in np.flatnonzero(learned_roles(engine)).tolist()]
     return [*found, _of_pairs(point)] if "pairs" in engine.random else found
 
@@ -60,7 +62,7 @@ def _of_actors(point: Point, role: int) -> Own:
         actors if role else nobody,
         network.actor_events[actors, role] if risk.directed else network.actor_events[actors].sum(axis=1),
         point.actors[actors] @ loading,
-        np.sqrt(point.curvature.covariances[actors] @ loading @ loading),
+        np.sqrt(np.abs(point.curvature.covariances[actors] @ loading @ loading)),
     )
 
 

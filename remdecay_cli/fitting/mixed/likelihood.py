@@ -17,7 +17,7 @@ from remdecay_cli.fitting.mixed.working import Point, Slopes, Variances, Working
 from remdecay_cli.kernels.simd import WIDEST
 from remdecay_cli.statistics.spells import Engine, Spells
 
-TOLERANCE = 1e-3
+_TOLERANCE = 1e-3
 _FULL_PASSES, _CHEAP_PASSES, _REMEMBERED = 25, 100, 6
 _DRIFT = 0.01  # the share of the information by which the centres may still move
 _ASTRAY = 100.0  # a point whose value is this far below the best is no place to start from
@@ -70,7 +70,9 @@ class Mixed(Likelihood):
 
     def __init__(self, spells: Spells, network: Network, variances: Variances, start: State | None = None) -> None:
         super().__init__(spells)
-        self.network, self.variances, self.tolerance = network, variances, TOLERANCE
+        self.network, self.variances = network, variances
+        # With few events, the information changes fast along the way.
+        self.tolerance = self.finest = _TOLERANCE * min(1.0, self.events / 5000)
         self._levels = Slopes.levels(network.dyads, level_count(spells.engine))
         self.state = self._start = start or State(self.null(), np.zeros(network.dyads), np.zeros((network.actors, 2)))
         self._best = -np.inf
@@ -154,7 +156,7 @@ class Mixed(Likelihood):
         raise np.linalg.LinAlgError("the random effects and the baseline did not settle")
 
     def _centred(self, centre: Floats, before: Floats | None, expected: Floats, information: Floats) -> bool:
-        if not self.ordinal or self.tolerance > TOLERANCE:
+        if not self.ordinal or self.tolerance > self.finest:
             return True
         moved = centre if before is None else centre - before
         return bool((expected @ moved**2 <= _DRIFT * np.abs(np.diag(information)) + 1e-8 * self.events).all())

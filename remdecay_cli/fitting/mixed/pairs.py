@@ -111,6 +111,19 @@ def weigh(ends: Ints, dyad: Ints, weight: Floats, shifts: tuple[Floats, Floats],
             by_actor[i, 1, column] += rise1
 
 
+@kernel
+def add_probes(ends: Ints, loadings: tuple[Floats, Floats], probes: tuple[Floats, Floats], out: Floats) -> None:
+    """Add, for each pair, the mean product of two sets of columns by actor, both read through its ends' loadings."""
+    (first, second), (one, other) = loadings, probes
+    for pair in range(len(ends)):
+        i, j, total = ends[pair, 0], ends[pair, 1], 0.0
+        a, b, c, d = first[pair, 0], first[pair, 1], second[pair, 0], second[pair, 1]
+        for k in range(one.shape[2]):
+            left = a * one[i, 0, k] + b * one[i, 1, k] + c * one[j, 0, k] + d * one[j, 1, k]
+            total += left * (a * other[i, 0, k] + b * other[i, 1, k] + c * other[j, 0, k] + d * other[j, 1, k])
+        out[pair] += total / one.shape[2]
+
+
 def evidence(pairs: Pairs, counts: Floats) -> Floats:
     """Columns for the shared and the opposed variance: the squared scores, and then what they should average."""
     score, precision = counts - pairs.expected, pairs.precision

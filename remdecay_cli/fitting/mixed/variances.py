@@ -12,7 +12,7 @@ import numpy as np
 from remdecay_cli.basics.arrays import Bools, Floats
 from remdecay_cli.fitting.estimation import Estimate, Unfittable, estimate, prior_precision
 from remdecay_cli.fitting.mixed import pairs
-from remdecay_cli.fitting.mixed.likelihood import TOLERANCE, Mixed, State, level_count
+from remdecay_cli.fitting.mixed.likelihood import Mixed, State, level_count
 from remdecay_cli.fitting.mixed.network import Network
 from remdecay_cli.fitting.mixed.pairs import PairVariance
 from remdecay_cli.fitting.mixed.working import Point, Slopes, Variances
@@ -55,7 +55,7 @@ def fit_variances(spells: Spells, prior_sd: float | None, near: Variances | None
     precision, start, change = prior_precision(likelihood.columns, prior_sd), None, 1.0
     for _ in range(_ROUNDS):
         # A rough fit will do while the variances are still on their way.
-        likelihood.tolerance = max(TOLERANCE, min(1e-2 * likelihood.events * change**2, 100.0))
+        likelihood.tolerance = max(likelihood.finest, min(1e-2 * likelihood.events * change**2, 100.0))
         fit = estimate(likelihood, prior_sd, start)
         before = likelihood.variances
         try:
@@ -70,7 +70,7 @@ def fit_variances(spells: Spells, prior_sd: float | None, near: Variances | None
         )
         previous, change = change, float(np.abs(_scales(variances) - _scales(before)).max())
         if change < _SETTLED and previous < 20 * _SETTLED:
-            likelihood.tolerance, likelihood.variances = TOLERANCE, variances._replace(wobble=_wobble(point, engine))
+            likelihood.tolerance, likelihood.variances = likelihood.finest, variances._replace(wobble=_wobble(point, engine))
             return estimate(likelihood, prior_sd, start), likelihood
     raise Unfittable("the variances of model.random did not converge")
 
