@@ -16,6 +16,7 @@ import pyarrow.parquet as pq
 from remdecay_cli.basics import limits
 from remdecay_cli.basics.errors import InputError
 from remdecay_cli.config.document import Document, KeyPath, dotted
+from remdecay_cli.tables.cells import as_text
 
 _CALL = "analyse()"
 
@@ -52,26 +53,36 @@ class Inputs:
         frame = frame.reset_index(named) if named else frame
         if frame.empty:
             raise InputError(f"{_CALL}: {alias} is empty. Give one with rows and columns.")
-        columns = [_column(frame.iloc[:, place]) for place in range(frame.shape[1])]
+        try:
+            columns = [_column(frame.iloc[:, place]) for place in range(frame.shape[1])]
+            table = pa.Table.from_arrays(columns, names=list(map(str, frame.columns)))
+        except UnicodeError as error:
+            raise InputError(
+                f"{_CALL}: {alias} holds text that is not Unicode ({error}). Read its source in the right encoding."
+            ) from None
         # The name is all that warnings show of a file, and the folder keeps odd keys out of the path.
         path = (
             self._folder / str(len(self.aliases)) / "".join(c if c.isalnum() or c in " ._" else "_" for c in alias[:99])
         )
         path.parent.mkdir()
-        pq.write_table(pa.Table.from_arrays(columns, names=list(map(str, frame.columns))), path)
+        pq.write_table(table, path)
         self.aliases[path] = alias
         return str(path)
 
 
 def _column(values: "pd.Series[Any]") -> Any:
     if isinstance(values.dtype, pd.CategoricalDtype):
+        if pd.api.types.is_numeric_dtype(values.dtype.categories):  # Parquet keeps only text as categories
+            return pa.array([as_text(value) or None for value in values], "string").dictionary_encode()
         values = values.astype(object)
     try:
         array = pa.array(values, from_pandas=True)
         # Arrow would store a period as a bare count, which would pass for a time.
         if isinstance(values.dtype, pd.PeriodDtype):
             return pa.array(values.dt.start_time, from_pandas=True)
-        if not isinstance(array.type, pa.BaseExtensionType) and not pa.types.is_nested(array.type):
+        if not isinstance(array.type, pa.BaseExtensionType) and (
+            pa.types.is_list(array.type) or not pa.types.is_nested(array.type)
+        ):
             return array
     except (pa.ArrowException, OverflowError, TypeError):
         pass  # mixed types, which are read as the text that a CSV file would hold

@@ -123,6 +123,7 @@ def _summary(
     config: Config, observation: "Observation", study: "Study", covariates: list["Covariate"]
 ) -> tuple[Facts, Summary]:
     from remdecay_cli.study.account import account
+    from remdecay_cli.study.calendar import clock_warnings
 
     history, log, axis = study.history, observation.log, observation.log.axis
     modelled, resolution = int(history.modelled.sum()), observation.resolution
@@ -147,9 +148,17 @@ def _summary(
         memory_terms=[[term.name, term.statistic, term.event_type] for term in study.terms if term.role == "memory"],
     )
     cautions = [*observation.warnings, *(text for covariate in covariates for text in covariate.warnings)]
+    cautions += clock_warnings(axis, config.model.time_of_day, config.model.weekday)
     return facts, Summary(lines, warnings=cautions)
 
 
 STAGE = Stage(
-    name="stats", settings=_settings, tables=(EVENTS, ACTORS, PERIODS, DYADS, TRACES), facts=Facts, build=_build
+    name="stats",
+    settings=_settings,
+    tables=(EVENTS, ACTORS, PERIODS, DYADS, TRACES),
+    facts=Facts,
+    build=_build,
+    corrections=(
+        "receiver lists, clock columns, coarse dates, zones, stray quotes and cells like #N/A could be misread",
+    ),
 )
