@@ -194,7 +194,7 @@ def test_the_shortcuts_for_many_actors_change_little(project, monkeypatch, name,
     assert fit.loglik == pytest.approx(listed.loglik, abs=0.02)
     monkeypatch.setattr(actors, "FACTORED_ACTORS", 0)
     _, own, _ = fit_alone(engine, [2, 8], None)
-    assert (np.abs(own.coefficients - listed.coefficients) / np.sqrt(np.diag(listed.covariance))).max() < 0.1
+    assert (np.abs(own.coefficients - listed.coefficients) / np.sqrt(np.diag(listed.covariance))).max() < 0.03
 
 
 @given(

@@ -130,3 +130,8 @@ def evidence(pairs: Pairs, counts: Floats) -> Floats:
     mean = (precision[:, 0] + precision[:, 2]) / 2
     squares = [(score[:, 0] + sign * score[:, 1]) ** 2 / 2 for sign in (1, -1)]
     return np.column_stack([*squares, mean + precision[:, 1], mean - precision[:, 1]])
+
+
+def loadings(pairs: Pairs) -> list[Floats]:
+    """How the scores of the shared and of the opposed effect fall with the two sides' η."""
+    return [(pairs.weight[:, :2] + sign * pairs.weight[:, 1:]) / math.sqrt(2) for sign in (1, -1)]

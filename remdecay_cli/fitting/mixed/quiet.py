@@ -5,6 +5,7 @@ B-splines, and each actor's sum over all partners is a correlation with one tabl
 actor's pair with itself, are then taken off again.
 """
 
+from collections.abc import Callable
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -13,21 +14,48 @@ import numpy as np
 from remdecay_cli.basics.arrays import Floats, Ints
 from remdecay_cli.fitting.mixed import pairs
 from remdecay_cli.fitting.mixed.network import Network
-from remdecay_cli.fitting.mixed.pairs import PairVariance
+from remdecay_cli.fitting.mixed.pairs import Pairs, PairVariance
 
 _SPACING = 0.25
 _VOID, _WIDEST = 16.0, 32.0  # a role that an actor lacks lies this far below the others
 # Undoes the blur of two B-splines, to the fourth order in the spacing.
 _SHARPEN = np.array([0, 0, 1, 0, 0]) - np.array([0, 1, -2, 1, 0]) / 3 + np.array([1, -4, 6, -4, 1]) * 31 / 360
-_VALUE, _EXPECTED, _WEIGHT, _EVIDENCE = 0, slice(1, 3), slice(3, 6), slice(6, 10)
-_REVERSED = [0, 2, 1, 5, 4, 3, 6, 7, 8, 9]
 
 
-class Quiet(NamedTuple):
-    value: float
-    expected: Floats  # by actor and role
-    blocks: Floats  # as `Network.blocks`
-    evidence: Floats  # as `pairs.evidence`, summed
+class _Fields(NamedTuple):
+    """Numbers of a pair, and the order that they take when its two sides swap."""
+
+    of: Callable[[Pairs], Floats]
+    swapped: tuple[int, ...]
+
+
+def _for_fit(found: Pairs) -> Floats:
+    return np.column_stack([found.value, found.expected, found.weight])
+
+
+def _for_variances(found: Pairs) -> Floats:
+    products = [part[:, [0, 0, 1]] * part[:, [0, 1, 1]] for part in pairs.loadings(found)]
+    return np.column_stack([pairs.evidence(found, np.zeros(found.expected.shape)), *products])
+
+
+_FIT = _Fields(_for_fit, (0, 2, 1, 5, 4, 3))
+_VARIANCES = _Fields(_for_variances, (0, 1, 2, 3, 6, 5, 4, 9, 8, 7))
+
+
+class Quiet:
+    def __init__(self, network: Network, effects: Floats, log_exposure: float, spread: PairVariance) -> None:
+        self._network, self._spread = network, spread
+        has_role = np.column_stack([network.risk.sends, network.risk.receives])
+        self._place = effects + np.array([log_exposure, 0.0])
+        for column, has in zip(self._place.T, has_role.T, strict=True):
+            floor = max(np.median(column[has]) - _VOID, column[has].max() - _WIDEST)
+            column[:] = np.where(has, np.maximum(column, floor), floor)
+        value, expected, weight = np.split(self._by_actor(_FIT), [1, 3], axis=1)
+        diagonal = np.maximum(weight[:, ::2], 0) * has_role
+        most = np.sqrt(diagonal.prod(axis=1))
+        crossed = np.clip(weight[:, 1], -most, most)
+        self.value, self.expected = float(value.sum() / 2), np.maximum(expected, 0) * has_role
+        self.blocks = np.column_stack([diagonal[:, 0], crossed, crossed, diagonal[:, 1]]).reshape(-1, 2, 2)
 
     def weigh(self, shifts: Floats) -> Floats:
         """What shifts by actor and role do to `expected`. A pair's weight counts as a product of its actors'."""
@@ -35,42 +63,34 @@ class Quiet(NamedTuple):
         own += self.blocks @ (np.linalg.pinv(self.blocks.sum(axis=0)) @ own.sum(axis=0)[::-1])
         return own
 
+    def evidence(self, covariances: Floats) -> Floats:
+        """The sums of `pairs.evidence`, less what the actors' effects, with these covariances, take of the scores."""
+        own, *products = np.split(self._by_actor(_VARIANCES), [4, 7], axis=1)
+        taken = [(part[:, [0, 1, 1, 2]] * covariances.reshape(-1, 4)).sum() for part in products]
+        sums: Floats = own.sum(axis=0) / 2 - [0, 0, *taken]
+        return sums
 
-def sum_quiet(network: Network, effects: Floats, log_exposure: float, spread: PairVariance) -> Quiet:
-    risk = network.risk
-    has_role = np.column_stack([risk.sends, risk.receives])
-    place = effects + np.array([log_exposure, 0.0])
-    for column, has in zip(place.T, has_role.T, strict=True):
-        floor = max(np.median(column[has]) - _VOID, column[has].max() - _WIDEST)
-        column[:] = np.where(has, np.maximum(column, floor), floor)
-    sums = _over_all(place, spread, risk.directed) - _fields(place + place[:, ::-1], spread, risk.directed)
-    low, high = network.ends.T
-    listed = _fields(place[low] + place[high, ::-1], spread, risk.directed)
-    for field, reverse in enumerate(_REVERSED):
-        sums[:, field] -= np.bincount(low, listed[:, field], len(sums))
-        sums[:, field] -= np.bincount(high, listed[:, reverse], len(sums))
-    diagonal = np.maximum(sums[:, _WEIGHT][:, ::2], 0) * has_role
-    most = np.sqrt(diagonal.prod(axis=1))
-    crossed = np.clip(sums[:, _WEIGHT][:, 1], -most, most)
-    return Quiet(
-        float(sums[:, _VALUE].sum() / 2),
-        np.maximum(sums[:, _EXPECTED], 0) * has_role,
-        np.column_stack([diagonal[:, 0], crossed, crossed, diagonal[:, 1]]).reshape(-1, 2, 2),
-        sums[:, _EVIDENCE].sum(axis=0) / 2,
-    )
+    def _by_actor(self, fields: _Fields) -> Floats:
+        place, (low, high) = self._place, self._network.ends.T
+        kind = fields, self._spread, self._network.risk.directed
+        sums = _over_all(place, *kind) - _at(place + place[:, ::-1], *kind)
+        listed = _at(place[low] + place[high, ::-1], *kind)
+        for field, swapped in enumerate(fields.swapped):
+            sums[:, field] -= np.bincount(low, listed[:, field], len(sums))
+            sums[:, field] -= np.bincount(high, listed[:, swapped], len(sums))
+        return sums
 
 
-def _fields(eta: Floats, spread: PairVariance, directed: bool) -> Floats:
-    if not directed:  # half of the one direction counts for each side
-        there, back = (_fields(np.column_stack([side, np.full(len(eta), pairs.NEVER)]), spread, True) for side in eta.T)
-        halves: Floats = (there + back[:, _REVERSED]) / 2
-        return halves
-    nothing = np.zeros(eta.shape)
-    found = pairs.integrate(eta, nothing, spread)
-    return np.column_stack([found.value, found.expected, found.weight, pairs.evidence(found, nothing)])
+def _at(eta: Floats, fields: _Fields, spread: PairVariance, directed: bool) -> Floats:
+    if directed:
+        return fields.of(pairs.integrate(eta, np.zeros(eta.shape), spread))
+    # Half of the one direction counts for each side.
+    there, back = (_at(np.column_stack([side, np.full(len(eta), pairs.NEVER)]), fields, spread, True) for side in eta.T)
+    halves: Floats = (there + back[:, fields.swapped]) / 2
+    return halves
 
 
-def _over_all(place: Floats, spread: PairVariance, directed: bool) -> Floats:
+def _over_all(place: Floats, fields: _Fields, spread: PairVariance, directed: bool) -> Floats:
     (rows, row_weights, first_row), (columns, column_weights, first_column) = map(_splines, place.T)
     # Round extents let the table serve many calls.
     lowest = (first_row + first_column) // 8 * 8
@@ -78,7 +98,7 @@ def _over_all(place: Floats, spread: PairVariance, directed: bool) -> Floats:
     size = -(-int(rows.max() + columns.max() + 1) // 16) * 16
     weights = row_weights[:, :, None] * column_weights[:, None, :]
     partners = np.bincount((columns[:, None, :] * size + rows[:, :, None]).ravel(), weights.ravel(), size * size)
-    spectrum = _table(spread, directed, lowest, size) * np.fft.rfft2(partners.reshape(size, size)).conj()
+    spectrum = _table(fields, spread, directed, lowest, size) * np.fft.rfft2(partners.reshape(size, size)).conj()
     nodes = np.fft.irfft2(spectrum, (size, size))[:, rows[:, :, None], columns[:, None, :]]
     sums: Floats = np.einsum("faij,aij->af", nodes, weights)
     return sums
@@ -93,9 +113,9 @@ def _splines(values: Floats) -> tuple[Ints, Floats, int]:
 
 
 @lru_cache(maxsize=4)
-def _table(spread: PairVariance, directed: bool, lowest: int, size: int) -> np.ndarray:
+def _table(fields: _Fields, spread: PairVariance, directed: bool, lowest: int, size: int) -> np.ndarray:
     axis = np.arange(lowest - 2, lowest + size + 2) * _SPACING
     eta = np.column_stack([np.repeat(axis, len(axis)), np.tile(axis, len(axis))])
-    table = _fields(eta, spread, directed).T.reshape(-1, len(axis), len(axis))
+    table = _at(eta, fields, spread, directed).T.reshape(-1, len(axis), len(axis))
     sharpen = sum(tap * np.eye(size, len(axis), shift) for shift, tap in enumerate(_SHARPEN))
     return np.fft.rfft2(sharpen @ table @ np.transpose(sharpen))

@@ -133,10 +133,9 @@ def _evidence(point: Point, engine: Engine) -> _Evidence:
         return _Evidence(of_actors, None)
     sums = pairs.evidence(point.pairs, point.model.network.counts).sum(axis=0)
     if point.quiet is not None:
-        sums += point.quiet.evidence
+        sums += point.quiet.evidence(curvature.root @ curvature.covariances @ curvature.root.T)
     if curvature.root.any():  # the actors' effects took some of the pairs' scores
-        weight = point.pairs.weight
-        sums[2:] -= [curvature.variance_along(weight[:, :2] + sign * weight[:, 1:]).sum() / 2 for sign in (1, -1)]
+        sums[2:] -= [curvature.variance_along(part).sum() for part in pairs.loadings(point.pairs)]
     return _Evidence(of_actors, (sums[:2], np.maximum(sums[2:], 1e-9)))
 
 

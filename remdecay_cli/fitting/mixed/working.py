@@ -11,7 +11,7 @@ from remdecay_cli.fitting.mixed import pairs
 from remdecay_cli.fitting.mixed.actors import Curvature
 from remdecay_cli.fitting.mixed.network import Network
 from remdecay_cli.fitting.mixed.pairs import PairVariance
-from remdecay_cli.fitting.mixed.quiet import sum_quiet
+from remdecay_cli.fitting.mixed.quiet import Quiet
 
 _ITERATIONS, _HALVINGS = 80, 25
 _CLOSE, _TRUSTED = 1e-6, 0.1  # Newton's decrements at which to stop, and below which a step needs no test
@@ -92,7 +92,7 @@ class Point:
         )
         self.quiet = None
         if network.tabled and np.isfinite(self.value):
-            self.quiet = sum_quiet(network, self.effects, float(self._base[0]), variances.pairs)
+            self.quiet = Quiet(network, self.effects, float(self._base[0]), variances.pairs)
             self.value += self.quiet.value
             self.expected[0] += self.quiet.expected[:, 0].sum()
             self.actor_expected += self.quiet.expected
