@@ -23,7 +23,7 @@ from remdecay_cli.tables.table import InputTable
 
 @dataclass(frozen=True)
 class Covariate:
-    """Values by holder (an actor, or a dyad's code) and time. Each holder's first is from -inf."""
+    """Values by holder (an actor, a dyad's code, or 0 if global) and time. Each holder's first is from -inf."""
 
     name: str
     effect: str
@@ -33,26 +33,33 @@ class Covariate:
     levels: tuple[str, ...] | None  # the reference first
     warnings: list[str]
     defaults: int = 0  # how many of the values are the default
+    partner: "Covariate | None" = None  # the receivers' values in a product
 
 
 class _Source(NamedTuple):
     table: InputTable
     options: CovariateOptions
     observation: Observation
+    may_change: bool
 
     def describe(self, holder: int) -> str:
         actors = self.observation.history.actors
+        if self.options.effect == "global":
+            return "the network"
         if self.options.effect != "dyad":
             return f"'{actors[holder]}'"
         return "'{}' to '{}'".format(*(actors[end] for end in divmod(holder, len(actors))))
 
 
-def read_covariate(options: CovariateOptions, key: str, observation: Observation) -> Covariate:
-    roles = ("sender", "receiver") if options.effect == "dyad" else ("actor",)
+def read_covariate(
+    options: CovariateOptions, key: str, observation: Observation, values_key: str = "column", may_change: bool = True
+) -> Covariate:
+    """`values_key` is the option that names the column of values."""
+    roles = {"dyad": ("sender", "receiver"), "global": ()}.get(options.effect, ("actor",))
     ends = [wanted(role, getattr(options, role)) for role in roles]
-    extra = [wanted(role, given) for role in ("column", "time") if (given := getattr(options, role))]
+    extra = [wanted(role, given) for role in (values_key, "time") if (given := getattr(options, role))]
     table = read_table(options, key, [*ends, *extra])
-    source = _Source(table, options, observation)
+    source = _Source(table, options, observation, may_change)
     names = [actor_column(table, column, place) for place, column in enumerate(ends)]
     rows, needed = _holders(source, names)
     cautions = list(table.warnings)
@@ -63,25 +70,26 @@ def read_covariate(options: CovariateOptions, key: str, observation: Observation
         )
     column = Column(np.full(len(table.lines), "1", dtype=object))
     if options.column is not None:
-        column = table.column(table.find(wanted("column", options.column)))
+        column = table.column(table.find(wanted(values_key, options.column)))
     times = time_column(table, wanted("time", options.time), observation.log.axis, -np.inf)
     stored = np.full(len(times), np.nan) if column.numbers is None else column.numbers
     cells = {"text": column.texts, "stored": stored, "time": observation.grain.named(times), "line": table.lines}
     rows = _completed(source, rows.assign(**{name: own[rows["row"]] for name, own in cells.items()}), needed)
     value, levels = _values(source, rows, column.categorical)
-    if options.effect != "dyad":
+    if len(names) == 1:
         lacking = [observation.history.actors[holder] for holder in rows["holder"][rows["line"] == 0]]
         cautions += unmatched_names(table, names[0], observation.history.actors, lacking)
     if levels:
         cautions += check_categories(levels, options, key)
-    name = options.name or f"{options.effect}_{options.column or options.path.name.split('.')[0]}"
     holder, time, defaults = rows["holder"].to_numpy(), rows["time"].to_numpy(), int(rows["default"].sum())
-    return Covariate(name, options.effect, holder, time, value, levels, cautions, defaults)
+    return Covariate(options.term, options.effect, holder, time, value, levels, cautions, defaults)
 
 
 def _holders(source: _Source, names: list[Texts]) -> tuple[pd.DataFrame, Ints]:
     """The table's rows that concern the risk set, each with its holder, and all holders that need a value."""
     risk, effect = source.observation.risk, source.options.effect
+    if effect == "global":
+        return pd.DataFrame({"row": range(len(source.table.lines)), "holder": 0}), np.zeros(1, np.int64)
     actors = pd.DataFrame(
         {"name": pd.Series(source.observation.history.actors, dtype=object), "holder": range(len(risk.sends))}
     )
@@ -119,13 +127,14 @@ def _completed(source: _Source, rows: pd.DataFrame, needed: Ints) -> pd.DataFram
     rows = rows.drop_duplicates(["holder", "time", "text"]).sort_values(["holder", "time"], kind="stable")
     if (clash := rows.duplicated(["holder", "time"], keep=False)).any():
         first, second = rows[clash].iloc[0], rows[clash].iloc[1]
+        hint = f", or name the column of times with {key}.time" if source.may_change and not options.time else ""
         raise InputError(
             f"{options.path}, lines {first['line']} and {second['line']}: {source.describe(first['holder'])} has two "
-            f"values at once. Remove one, or name the column of times with {key}.time."
+            f"values at once. Remove one{hint}."
         )
     # An actor who enters late needs a value only from then on.
     due = np.full(len(rows), history.start)
-    if (presence := source.observation.presence) is not None and options.effect != "dyad":
+    if (presence := source.observation.presence) is not None and options.effect not in ("dyad", "global"):
         entry = pd.Series(presence.enter).groupby(presence.actor).min()
         due = np.maximum(due, entry.reindex(rows["holder"], fill_value=np.inf).to_numpy())
     in_time = ~rows["holder"].duplicated() & (rows["time"] <= due + 2 * history.tolerance)
@@ -146,7 +155,7 @@ def _completed(source: _Source, rows: pd.DataFrame, needed: Ints) -> pd.DataFram
 def _values(source: _Source, rows: pd.DataFrame, stored_as_categories: bool) -> tuple[Floats, tuple[str, ...] | None]:
     options, key, texts = source.options, source.table.key, rows["text"].to_numpy(dtype=object)
     categorical = options.categorical
-    if categorical is None and stored_as_categories and options.effect in ("sender", "receiver", "dyad"):
+    if categorical is None and stored_as_categories and options.effect not in ("same", "difference"):
         categorical = True
     column = Column(texts, rows["stored"].to_numpy(dtype=np.float64))
     numbers = np.full(len(texts), np.nan) if categorical else read_numbers(source.table, column)
