@@ -51,7 +51,7 @@ def learned_roles(engine: Engine) -> Bools:
 def fit_variances(spells: Spells, prior_sd: float | None, near: Variances | None = None) -> tuple[Estimate, Mixed]:
     """The model's fit, and its likelihood under the variances. Those of a like model, `near`, shorten the way."""
     engine, network = spells.engine, Network.of(spells.engine)
-    likelihood = Mixed(spells, network, near or _first(engine, network))
+    likelihood = Mixed(spells, network, near._replace(wobble=None) if near else _first(engine, network))
     precision, start, change = prior_precision(likelihood.columns, prior_sd), None, 1.0
     for _ in range(_ROUNDS):
         # A rough fit will do while the variances are still on their way.
@@ -106,13 +106,15 @@ def _update(point: Point, engine: Engine, still: float) -> Point:
         if point.step.decrement > 1:
             continue
         old, evidence = point.model.variances, _evidence(point, engine)
-        move = _scales(_scaled(old, learned, evidence, np.ones(3))) - _scales(old)
-        if np.abs(move).max() < still and point.step.decrement < 1e-2:
+        plain = _scaled(old, learned, evidence, np.ones(3))
+        move, sds = _scales(plain) - _scales(old), _sds(old)
+        # An SD near 0 moves little even while it is on its way up.
+        if np.abs(move).max() < still and (_sds(plain) - sds <= 30 * still * sds).all() and point.step.decrement < 1e-2:
             break
         agreement = np.add.reduceat(move * heading, [0, 4, 5])
         speed, heading = np.where(agreement > 0, np.minimum(1.6 * speed, _FASTEST), np.maximum(speed / 4, 1)), move
         new = _scaled(old, learned, evidence, speed)
-        new = new._replace(lift=_lift(new.root * learned, point.actor_expected))
+        new = new._replace(lift=lift(new.root * learned, point.actor_expected))
         actors = point.actors @ (np.linalg.pinv(new.root) @ old.root).T
         point = Point(replace(point.model, variances=new), actors, point.delta, point)
     return point
@@ -200,7 +202,11 @@ def _scales(variances: Variances) -> Floats:
     return np.append((left * sds) @ left.T, np.sqrt(variances.pairs))
 
 
-def _lift(root: Floats, expected: Floats) -> Floats:
+def _sds(variances: Variances) -> Floats:
+    return np.append(np.linalg.svd(variances.root)[1] + 1e-9, np.sqrt(variances.pairs))
+
+
+def lift(root: Floats, expected: Floats) -> Floats:
     covariances = root @ np.linalg.inv(np.eye(2) + root.T @ (expected[:, :, None] * root)) @ root.T
     return np.diagonal(covariances, axis1=1, axis2=2) / 2
 
