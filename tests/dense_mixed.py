@@ -3,6 +3,7 @@
 from itertools import pairwise
 
 import numpy as np
+from scipy.special import logsumexp
 
 
 class Rows:
@@ -56,59 +57,66 @@ def hessian(gradient, at, step=1e-5):
 
 
 class Twin:
-    """The unknowns are β, then each actor's (a, b), each dyad's mean and each pair's covariance, in standard units."""
+    """The unknowns are β, each actor's (a, b) in standard units, and the log of each group's baseline."""
 
     def __init__(self, rows, actors, precision):
-        self.rows, self.precision, self.inverse = rows, precision, None
+        self.rows, self.precision = rows, precision
         self.ends = np.array([[actors.index(actor) for actor in dyad] for dyad in rows.dyads])
         pairs = sorted({tuple(sorted(dyad)) for dyad in rows.dyads})
         self.pair = np.array([pairs.index(tuple(sorted(dyad))) for dyad in rows.dyads])
         self.side = np.array([int(i > j) for i, j in rows.dyads])
-        self.cuts = np.cumsum([len(precision), 2 * len(actors), 2 * len(pairs)])
-        self.unknowns = np.append(np.zeros(self.cuts[-1]), np.tile([1.0, 0.0, 1.0], len(pairs)))
+        self.cuts = np.cumsum([len(precision), 2 * len(actors)])
+        self.events = np.zeros(0) if rows.timed else np.bincount(rows.event_group)
 
-    def split(self, unknowns):
-        beta, actors, means, entries = np.split(unknowns, self.cuts)
-        roots = np.zeros((len(entries) // 3, 2, 2))
-        roots[:, [0, 1, 1], [0, 0, 1]] = entries.reshape(-1, 3)
-        return beta, actors.reshape(-1, 2), means.reshape(-1, 2), roots
-
-    def offset(self, unknowns):
-        """Each dyad's offset, and the part of it that is half a variance."""
-        _, actors, means, roots = self.split(unknowns)
-        effects, loading = actors @ self.actor_root.T + self.lift, self.pair_root[self.side]
-        half = (np.einsum("di,dij->dj", loading, roots[self.pair]) ** 2).sum(axis=1) / 2
-        return effects[self.ends[:, 0], 0] + effects[self.ends[:, 1], 1] + (loading * means[self.pair]).sum(1) + half, half
-
-    def value_and_gradient(self, unknowns):
-        rows, (beta, actors, means, roots), (offset, half) = self.rows, self.split(unknowns), self.offset(unknowns)
-        logliks, expected = rows.pointwise(beta, offset)
-        by_dyad, diagonal = np.bincount(rows.dyad, expected, len(offset)), roots[:, [0, 1], [0, 1]]
-        divergence = ((means**2).sum() + (roots**2).sum() - diagonal.size) / 2 - np.log(np.abs(diagonal)).sum()
-        value = logliks.sum() - rows.counts @ half - divergence - (actors**2).sum() / 2
-        of_actors, of_means, of_roots, loading = -actors, -means, -roots, self.pair_root[self.side]
+    def _designs(self, root):
+        """How the log rates of the rows, and of the events, depend on the unknowns."""
+        rows, of_actors = self.rows, np.zeros((len(self.ends), (self.cuts[1] - self.cuts[0]) // 2, 2))
         for role in (0, 1):
-            np.add.at(of_actors, self.ends[:, role], np.outer(rows.counts - by_dyad, self.actor_root[role]))
-        np.add.at(of_means, self.pair, (rows.counts - by_dyad)[:, None] * loading)
-        np.add.at(of_roots, self.pair, -np.einsum("d,di,dk,dkj->dij", by_dyad, loading, loading, roots[self.pair]))
-        of_roots[:, [0, 1], [0, 1]] += 1 / diagonal
-        of_beta = rows.event_x.sum(axis=0) - expected @ rows.x - self.precision * beta
-        parts = of_beta, of_actors.ravel(), of_means.ravel(), of_roots[:, [0, 1, 1], [0, 0, 1]].ravel()
-        return value, np.concatenate(parts)
+            of_actors[np.arange(len(self.ends)), self.ends[:, role]] += root[role]
+        of_actors = of_actors.reshape(len(self.ends), -1)
+        return [
+            np.hstack([x, of_actors[dyad], group[:, None] == np.arange(len(self.events))])
+            for x, dyad, group in ((rows.x, rows.dyad, rows.group), (rows.event_x, rows.event_dyad, rows.event_group))
+        ]
 
-    def fit(self, beta, actor_root, pair_covariance, lift):
+    def _integrals(self, exposure, covariance):
+        """On a grid of both effects: the log-likelihood, and the means and covariances of exp(u) by dyad."""
+        values, vectors = np.linalg.eigh(covariance)
+        axis = np.arange(-7, 7.01, 0.125)
+        normal = np.stack(np.meshgrid(axis, axis), axis=-1).reshape(-1, 2)
+        effects = (normal @ (vectors * np.sqrt(np.abs(values))).T).T[self.side]
+        logs = np.tile(np.log(0.125**2 / 2 / np.pi) - (normal**2).sum(axis=1) / 2, (self.pair.max() + 1, 1))
+        np.add.at(logs, self.pair, self.rows.counts[:, None] * effects - exposure[:, None] * np.exp(effects))
+        mass = np.exp(logs - logsumexp(logs, axis=1, keepdims=True))[self.pair]
+        mean = (mass * np.exp(effects)).sum(axis=1)
+        apart = np.exp(effects) - mean[:, None]
+        return logsumexp(logs, axis=1).sum(), mean, (mass * apart) @ apart.T * np.equal.outer(self.pair, self.pair)
+
+    def fit(self, beta, root, covariance, lift):
         """Returns the log-likelihood without the actors' Laplace term, and the inverse of the whole Hessian."""
-        values, vectors = np.linalg.eigh(pair_covariance)
-        self.actor_root, self.pair_root, self.lift = actor_root, vectors * np.sqrt(np.abs(values)), lift
-        self.unknowns[: len(beta)] = beta
-        distance = np.inf
-        for _ in range(200):
-            value, gradient = self.value_and_gradient(self.unknowns)
-            if self.inverse is None or 0.5 < distance < np.inf or distance < 1e-12:
-                self.inverse = np.linalg.inv(hessian(lambda at: self.value_and_gradient(at)[1], self.unknowns))
-            if distance < 1e-12:
-                return value, self.inverse
-            step = self.inverse @ gradient
-            distance = abs(gradient @ step)
-            self.unknowns = self.unknowns + step / max(1, 3 * np.abs(step).max())
-        raise AssertionError("the twin did not converge")
+        rows, (design, at_events) = self.rows, self._designs(root)
+        shift, member = lift[self.ends[:, 0], 0] + lift[self.ends[:, 1], 1], np.eye(len(self.ends))[rows.dyad]
+        baseline = np.log(self.events / np.bincount(rows.group, np.exp(rows.x @ beta))) if len(self.events) else []
+        self.unknowns = np.concatenate([beta, np.zeros(self.cuts[1] - self.cuts[0]), baseline])
+        prior = np.concatenate([self.precision, np.ones(self.cuts[1] - self.cuts[0]), 0 * self.events])
+        for _ in range(60):
+            rate = rows.exposure * np.exp(design @ self.unknowns + shift[rows.dyad])
+            value, mean, spread = self._integrals(rate @ member, covariance)
+            expected, by_dyad = rate * mean[rows.dyad], member.T @ (rate[:, None] * design)
+            gradient = at_events.sum(axis=0) - expected @ design - prior * self.unknowns
+            information = design.T @ (expected[:, None] * design) - by_dyad.T @ spread @ by_dyad + np.diag(prior)
+            inverse = np.linalg.inv(information)
+            step = inverse @ gradient
+            if abs(gradient @ step) < 1e-12:
+                break
+            self.unknowns = self.unknowns + step / max(1, np.abs(step).max())
+        else:
+            raise AssertionError("the twin did not converge")
+        of_actors, actors = slice(*self.cuts), self.unknowns[slice(*self.cuts)]
+        to_offset = (member.T @ design[:, of_actors]) / np.maximum(member.sum(axis=0), 1)[:, None]
+        self.offset = to_offset @ actors + shift + np.log(mean)
+        self.offset_slopes = -(spread @ by_dyad) / mean[:, None]
+        self.offset_slopes[:, of_actors] += to_offset
+        self.laplace = -np.linalg.slogdet(information[of_actors, of_actors])[1] / 2
+        profiled = (self.events - self.events * np.log(self.events)).sum()
+        return value + (at_events @ self.unknowns).sum() + rows.counts @ shift - actors @ actors / 2 + profiled, inverse

@@ -76,6 +76,6 @@ class _Learner:
         variances = self._fit.variances._replace(lift=lift(root, before.actor_expected))
         try:
             with np.errstate(all="ignore"):
-                self._point = Working(network, variances, exposure, self._levels).maximise(before.actors, before)
+                self._point = Working(network, variances, exposure, self._levels).maximise(before.actors)
         except np.linalg.LinAlgError:
             raise Unfittable("the random effects did not converge") from None

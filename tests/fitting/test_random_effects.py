@@ -13,7 +13,7 @@ from test_against_dense import FEATURES, PRIOR, Case
 
 from remdecay_cli.fitting import waic
 from remdecay_cli.fitting.estimation import estimate, prior_precision
-from remdecay_cli.fitting.mixed import actors, network, pairs
+from remdecay_cli.fitting.mixed import actors, network, pairs, quadrature
 from remdecay_cli.fitting.mixed.likelihood import Mixed
 from remdecay_cli.fitting.mixed.pairs import PairVariance
 from remdecay_cli.fitting.mixed.working import Variances
@@ -119,8 +119,7 @@ def test_under_given_variances_the_twin_agrees(project, monkeypatch, seed):
     # WAIC's draws move the random effects along with the coefficients.
     scores = waic.waic(likelihood, fit, waic.WaicSettings(method="draws", draws=60))
     follow = inverse[:, :size] @ np.linalg.inv(inverse[:size, :size])
-    offset = twin.offset(twin.unknowns)[0]
-    slope = np.array([(twin.offset(twin.unknowns + 1e-6 * column)[0] - offset) / 1e-6 for column in follow.T])
+    offset, slope = twin.offset, (twin.offset_slopes @ follow).T
     shifts = (np.linalg.cholesky(fit.covariance) @ waic._standard_draws(size, 60, 1)).T
     drawn = np.array([rows.pointwise(beta + shift, offset + shift @ slope)[0] for shift in shifts])
     drawn = drawn[:, : len(scores.pointwise)]
@@ -149,22 +148,19 @@ def test_the_variances_maximise_the_twins_marginal_likelihood(project, name):
     def marginal(logs):
         root = variances.root @ (np.eye(2) + logs[[0, 1, 1, 2]].reshape(2, 2))
         spread = PairVariance(*np.array(variances.pairs) * np.exp(2 * logs[3:]))
-        value, inverse = twin.fit(twin.unknowns[:size] if logs.any() else fit.coefficients, root, covariance_of(spread), variances.lift)
-        # Laplace's term holds the coefficients, and for the ordinal likelihood the level, fixed.
-        own = np.linalg.inv(inverse[: twin.cuts[1], : twin.cuts[1]])[size:, size:]
-        return value - np.linalg.slogdet(own)[1] / 2, twin.unknowns[:size].copy(), inverse[:size, :size]
+        value, inverse = twin.fit(fit.coefficients, root, covariance_of(spread), variances.lift)
+        return value + twin.laplace, twin.unknowns[:size], inverse[:size, :size]
 
     top, beta, covariance = marginal(np.zeros(5))
     up, down = ([marginal(sign * 0.1 * unit) for unit in np.eye(5)] for sign in (1, -1))
     rise = np.array([[high[0] - top, low[0] - top] for high, low in zip(up, down, strict=True)])
     slope, curvature = (rise[:, 0] - rise[:, 1]) / 0.2, -rise.sum(axis=1) / 0.01
-    assert (np.abs(slope) / np.sqrt(np.maximum(curvature, 1))).max() < (0.1 if name == "exact" else 0.4)
+    assert (np.abs(slope) / np.sqrt(np.maximum(curvature, 1))).max() < 0.1
     moves = np.array([(high[1] - low[1]) / 0.2 for high, low in zip(up, down, strict=True)])
     covariance = covariance + moves.T @ (moves / np.maximum(curvature, 1)[:, None])
     np.testing.assert_allclose(np.sqrt(np.diag(fit.covariance)), np.sqrt(np.diag(covariance)), rtol=0.02)
     np.testing.assert_allclose(fit.coefficients, beta, atol=1e-3)
-    if name == "exact":
-        assert fit.loglik == pytest.approx(top, abs=0.01)
+    assert fit.loglik == pytest.approx(top, abs=0.1)
 
 
 def test_lme4_is_matched(project):
@@ -172,7 +168,7 @@ def test_lme4_is_matched(project):
     events = {"path": DATA / "unequal_events.csv", "start": 0, "unit": "days"}
     said = project.configure(events=events, model=model, intervals={"bounds": [1, 7, 30]}).run("fit").stdout
     ours, theirs = project.table("coefficients"), pd.read_csv(DATA / "unequal_lme4.csv")
-    assert (np.abs(ours.estimate - theirs.estimate) / theirs.std_error).max() < 0.02
+    assert (np.abs(ours.estimate - theirs.estimate) / theirs.std_error).max() < 0.05  # lme4 uses Laplace's method
     np.testing.assert_allclose(ours.std_error, theirs.std_error, rtol=0.02)
     spread = project.table("random").set_index("quantity").estimate
     assert spread.to_dict() == pytest.approx({"pair_sd": 0.80, "pair_correlation": 0.83}, abs=0.01)
@@ -198,18 +194,35 @@ def test_the_shortcuts_for_many_actors_change_little(project, monkeypatch, name,
 
 
 @given(
-    st.tuples(*[st.floats(-30, 12)] * 2),
-    st.tuples(*[st.sampled_from([0, 0, 1, 3, 50, 100_000])] * 2),
-    st.tuples(*[st.sampled_from([0, 1e-6, 0.1, 1, 10, 64])] * 2),
+    st.tuples(*[st.floats(-14, 5)] * 2),
+    st.tuples(*[st.sampled_from([0, 0, 1, 3, 39, 60, 60])] * 2),
+    st.tuples(*[st.sampled_from([0, 1e-6, 0.1, 1, 12])] * 2),
 )
-def test_a_pairs_solution_meets_its_equations(eta, counts, spread):
-    eta, counts, spread = np.array([eta]), np.array([counts], float), PairVariance(*spread)
-    found, prior = pairs.integrate(eta, counts, spread), covariance_of(spread)
-    expected = found.expected[0]
-    posterior = prior @ np.linalg.inv(np.eye(2) + expected[:, None] * prior)
-    assert np.isfinite(found.value[0])
-    np.testing.assert_allclose(np.log(expected), eta[0] + found.own[0], atol=1e-8)
-    np.testing.assert_allclose(found.own[0], prior @ (counts[0] - expected) + np.diag(posterior) / 2, atol=1e-5)
+def test_a_pairs_integral_against_a_fine_grid(eta, counts, spread):
+    eta, counts = np.array(eta), np.array(counts, float)
+    found = pairs.integrate(eta[None], counts[None], PairVariance(*spread))
+    root = np.array([[1, 1], [1, -1]]) * np.sqrt(np.array(spread) / 2)
+    middle, axis = root.T @ (counts - found.expected[0]), np.linspace(-8, 8, 641)
+    normal = np.stack(np.meshgrid(middle[0] + axis, middle[1] + axis), axis=-1).reshape(-1, 2)
+    rates = np.exp(eta + normal @ root.T)
+    logs = normal @ root.T @ counts - rates.sum(axis=1) - (normal**2).sum(axis=1) / 2
+    mass = np.exp(logs - logsumexp(logs))
+    expected = mass @ rates
+    weight = np.diag(expected) - (rates - expected).T @ (mass[:, None] * (rates - expected))
+    rough = counts.min() >= quadrature.FEW  # then a Gaussian stands in for the posterior
+    assert found.value[0] == pytest.approx(logsumexp(logs) + np.log(0.025**2 / 2 / np.pi), abs=0.005 if rough else 2e-4)
+    np.testing.assert_allclose(found.expected[0], expected, rtol=2e-4)
+    np.testing.assert_allclose(found.weight[0], weight.ravel()[[0, 1, 3]], atol=2e-3 * weight.max())
+
+
+@pytest.mark.parametrize("counts", [(100_000, 0), (2, 100_000), (100_000, 50_000)])
+def test_huge_counts_leave_the_priors_own_curvature(counts):
+    counts, eta, spread = np.array([counts], float), np.array([[1.0, 2.0]]), PairVariance(3, 1)
+    found = pairs.integrate(eta, counts, spread)
+    for side, step in enumerate(1e-2 * np.eye(2)):
+        up, down = (pairs.integrate(eta + sign * step, counts, spread) for sign in (1, -1))
+        assert (up.value - down.value) / 2e-2 == pytest.approx(-found.expected[0, side], abs=2e-3)
+        np.testing.assert_allclose((up.expected - down.expected)[0] / 2e-2, found.weight[0, side : side + 2], atol=2e-3)
 
 
 def test_equal_actors_give_variances_of_zero_and_the_plain_fit(project):

@@ -71,7 +71,7 @@ def _of_pairs(point: Point) -> Own:
     network, spread = point.model.network, point.model.variances.pairs
     prior = np.array([[spread.variance, spread.covariance], [spread.covariance, spread.variance]])
     # How far a pair's effects follow its own counts, and so take on the errors of its actors' effects.
-    trust = prior @ point.pairs.precision[:, [0, 1, 1, 2]].reshape(-1, 2, 2)
+    trust = prior @ point.pairs.weight[:, [0, 1, 1, 2]].reshape(-1, 2, 2)
     inherited = np.column_stack([point.curvature.variance_along(trust[:, side]) for side in (0, 1)])
     variances = np.abs(np.diagonal(prior - trust @ prior, axis1=1, axis2=2) + inherited)
     pair, side = np.nonzero(network.at_risk & (network.counts.sum(axis=1, keepdims=True) > 0))

@@ -187,7 +187,7 @@ class Mixed(Likelihood):
         if not (np.isfinite(found.loglik) and np.isfinite(found.score).all()):
             raise np.linalg.LinAlgError("the rates overflow")
         exposure = log_exposure(self.network, found.expected, state.offset)
-        point = Working(self.network, self.variances, exposure, self._levels).maximise(state.actors, self._point)
+        point = Working(self.network, self.variances, exposure, self._levels).maximise(state.actors)
         self._point, after = point, point.expected[:-1]
         unsettled = 2 * ((after - found.expected) ** 2 / (after + found.expected + 1e-100)).sum()
         return point, found.loglik + found.expected.sum() + point.value + self.variances.laplace, float(unsettled)

@@ -1,8 +1,7 @@
-"""Integrate out the two effects of each pair, given its counts and what it would expect without them.
+"""Each pair's likelihood with its two effects integrated out, and sums over the pairs.
 
-With S the effects' covariance, y the counts and η the logs of the expected counts without the effects, the best
-Gaussian has the mean m = S·(y - μ) and the covariance V = (S⁻¹ + diag μ)⁻¹, where log μ = η + m + diag V / 2.
-Nothing here inverts S, so a variance may be 0 and a correlation 1.
+S is the covariance of the effects, y the counts, and η the logs of the expected counts without the effects.
+A variance may be 0 and a correlation 1.
 """
 
 import math
@@ -11,10 +10,10 @@ from typing import NamedTuple
 import numpy as np
 
 from remdecay_cli.basics.arrays import Floats, Ints
+from remdecay_cli.fitting.mixed import quadrature, variational
 from remdecay_cli.kernels.compiled import kernel
 
 NEVER = -200.0  # the η of a direction that is never at risk
-_CLOSE, _UNDAMPED, _ITERATIONS = 1e-9, 30, 400
 
 
 class PairVariance(NamedTuple):
@@ -33,63 +32,20 @@ class PairVariance(NamedTuple):
 
 
 class Pairs(NamedTuple):
-    """A row for each pair. A symmetric 2 × 2 matrix is held as its entries 00, 01 and 11."""
+    """A row for each pair."""
 
-    value: Floats  # the bound on the log-likelihood, less y·η
-    expected: Floats  # μ
-    own: Floats  # log μ - η
-    weight: Floats  # dμ / dη
-    precision: Floats  # (S + diag 1/μ)⁻¹
+    value: Floats  # the log-likelihood, less y·η
+    expected: Floats  # μ, the posterior means of the Poisson means; the score in η is y - μ
+    weight: Floats  # dμ / dη: its entries 00, 01 and 11
 
 
-def integrate(eta: Floats, counts: Floats, spread: PairVariance, guess: Floats | None = None) -> Pairs:
-    """`guess` is one of log μ."""
-    size, variance = len(eta), spread.variance
-    if guess is None:
-        trust = variance * counts / (1 + variance * counts)
-        guess = trust * np.log(counts + 0.1) + (1 - trust) * np.minimum(eta + variance / 2, np.maximum(eta / 8, 1))
-    out = Pairs(np.empty(size), np.empty((size, 2)), np.empty((size, 2)), np.empty((size, 3)), np.empty((size, 3)))
-    _integrate(eta, counts, (float(spread.shared), float(spread.opposed)), guess, out)
-    return out
-
-
-@kernel
-def _integrate(eta: Floats, counts: Floats, spread: tuple[float, float], guess: Floats, out: Pairs) -> None:
-    s, c, det = (spread[0] + spread[1]) / 2, (spread[0] - spread[1]) / 2, spread[0] * spread[1]
-    linear_below = -math.log(s + 1e-300)
-    for pair in range(len(eta)):
-        y0, y1, log0, log1 = counts[pair, 0], counts[pair, 1], guess[pair, 0], guess[pair, 1]
-        for iteration in range(_ITERATIONS):
-            mu0, mu1 = math.exp(log0), math.exp(log1)
-            gain = s * (mu0 + mu1) + det * mu0 * mu1
-            shrink = 1 / (1 + gain)
-            v0, v1, v01 = (s + det * mu1) * shrink, (s + det * mu0) * shrink, c * shrink
-            s0, s1, s01 = s + v0 * v0 / 2, s + v1 * v1 / 2, c + v01 * v01 / 2
-            scale = 1 / (1 + s0 * mu0 + s1 * mu1 + max(s0 * s1 - s01 * s01, 0.0) * mu0 * mu1)
-            miss0 = eta[pair, 0] + s * (y0 - mu0) + c * (y1 - mu1) + v0 / 2 - log0
-            miss1 = eta[pair, 1] + s * (y1 - mu1) + c * (y0 - mu0) + v1 / 2 - log1
-            step0 = ((1 + s1 * mu1) * miss0 - s01 * mu1 * miss1) * scale
-            step1 = ((1 + s0 * mu0) * miss1 - s01 * mu0 * miss0) * scale
-            if abs(step0) + abs(step1) < _CLOSE:
-                break
-            if iteration >= _UNDAMPED:
-                share = 0.7 / max(1.0, abs(step0), abs(step1))
-                step0, step1 = share * step0, share * step1
-            # A rise into the range where exp bends would overshoot, so it is taken in μ and not in its log.
-            if step0 > 0.3 and log0 + step0 > linear_below:
-                step0 = max(math.log1p(step0), linear_below - log0)
-            if step1 > 0.3 and log1 + step1 > linear_below:
-                step1 = max(math.log1p(step1), linear_below - log1)
-            log0, log1 = log0 + step0, log1 + step1
-        own0, own1 = log0 + step0 - eta[pair, 0], log1 + step1 - eta[pair, 1]
-        mu0, mu1 = mu0 * (1 + step0), mu1 * (1 + step1)
-        fit = (y0 + mu0) * (own0 - v0 / 2) + (y1 + mu1) * (own1 - v1 / 2)
-        value = (fit + mu0 * v0 + mu1 * v1 - math.log1p(gain)) / 2 - mu0 - mu1
-        out.value[pair] = value if abs(step0) + abs(step1) < 1e3 * _CLOSE else np.nan
-        out.expected[pair, 0], out.expected[pair, 1], out.own[pair, 0], out.own[pair, 1] = mu0, mu1, own0, own1
-        out.weight[pair, 0], out.weight[pair, 2] = mu0 * (1 + s1 * mu1) * scale, mu1 * (1 + s0 * mu0) * scale
-        out.weight[pair, 1], out.precision[pair, 1] = -s01 * mu0 * mu1 * scale, -c * mu0 * mu1 * shrink
-        out.precision[pair, 0], out.precision[pair, 2] = mu0 * (1 + s * mu1) * shrink, mu1 * (1 + s * mu0) * shrink
+def integrate(eta: Floats, counts: Floats, spread: PairVariance) -> Pairs:
+    out, prior = np.empty((len(eta), quadrature.COLUMNS)), (float(spread.variance), float(spread.covariance))
+    # With small counts a Gaussian posterior shrinks too much, and the rest passes for memory.
+    busy = np.minimum(counts[:, 0], counts[:, 1]) >= quadrature.FEW
+    quadrature.integrate(eta, counts, np.flatnonzero(~busy), prior, out)
+    variational.integrate(eta, counts, np.flatnonzero(busy), prior, out)
+    return Pairs(out[:, 0], np.ascontiguousarray(out[:, 1:3]), np.ascontiguousarray(out[:, 3:]))
 
 
 @kernel
@@ -126,10 +82,10 @@ def add_probes(ends: Ints, loadings: tuple[Floats, Floats], probes: tuple[Floats
 
 def evidence(pairs: Pairs, counts: Floats) -> Floats:
     """Columns for the shared and the opposed variance: the squared scores, and then what they should average."""
-    score, precision = counts - pairs.expected, pairs.precision
-    mean = (precision[:, 0] + precision[:, 2]) / 2
+    score, weight = counts - pairs.expected, pairs.weight
+    mean = (weight[:, 0] + weight[:, 2]) / 2
     squares = [(score[:, 0] + sign * score[:, 1]) ** 2 / 2 for sign in (1, -1)]
-    return np.column_stack([*squares, mean + precision[:, 1], mean - precision[:, 1]])
+    return np.column_stack([*squares, mean + weight[:, 1], mean - weight[:, 1]])
 
 
 def loadings(pairs: Pairs) -> list[Floats]:

@@ -70,7 +70,10 @@ def fit_variances(spells: Spells, prior_sd: float | None, near: Variances | None
         )
         previous, change = change, float(np.abs(_scales(variances) - _scales(before)).max())
         if change < _SETTLED and previous < 20 * _SETTLED:
-            likelihood.tolerance, likelihood.variances = likelihood.finest, variances._replace(wobble=_wobble(point, engine))
+            likelihood.tolerance, likelihood.variances = (
+                likelihood.finest,
+                variances._replace(wobble=_wobble(point, engine)),
+            )
             return estimate(likelihood, prior_sd, start), likelihood
     raise Unfittable("the variances of model.random did not converge")
 
@@ -95,7 +98,7 @@ def _with_slopes(likelihood: Mixed, precision: Floats) -> Point:
         np.append(np.zeros(levels), score - precision * likelihood.state.coefficients),
         np.pad(information + np.diag(precision), (levels, 0)),
     )
-    return Point(replace(point.model, slopes=slopes), point.actors, np.append(point.delta, 0 * score), point)
+    return Point(replace(point.model, slopes=slopes), point.actors, np.append(point.delta, 0 * score))
 
 
 def _update(point: Point, engine: Engine, still: float) -> Point:
@@ -116,7 +119,7 @@ def _update(point: Point, engine: Engine, still: float) -> Point:
         new = _scaled(old, learned, evidence, speed)
         new = new._replace(lift=lift(new.root * learned, point.actor_expected))
         actors = point.actors @ (np.linalg.pinv(new.root) @ old.root).T
-        point = Point(replace(point.model, variances=new), actors, point.delta, point)
+        point = Point(replace(point.model, variances=new), actors, point.delta)
     return point
 
 
@@ -163,7 +166,7 @@ def _scaled(variances: Variances, learned: Bools, evidence: _Evidence, speed: Fl
 def _wobble(point: Point, engine: Engine) -> Floats:
     """`Variances.wobble`, by nudging each SD. The curvature is taken with the coefficients free."""
     model, learned = point.model, learned_roles(engine)
-    point, count = model.maximise(point.actors, point, point.delta), int(learned.sum())
+    point, count = model.maximise(point.actors, point.delta), int(learned.sum())
     units = [np.eye(count)[[i]].T * np.eye(count)[j] for i in range(count) for j in range(i + 1)]
     turns = [(unit + unit.T) / (1 + np.trace(unit)) for unit in units]
     stretches: list[Floats] = list(np.eye(2)) if "pairs" in engine.random else []
@@ -188,8 +191,8 @@ def _wobble(point: Point, engine: Engine) -> Floats:
     held = replace(model, log_exposure=model.log_exposure + model.slopes.columns @ point.delta, slopes=levels)
     falls, moves, here = [], [], score(point)
     for variances in nudged:
-        falls.append(here - score(replace(model, variances=variances).maximise(point.actors, point, point.delta)))
-        moves.append((replace(held, variances=variances).maximise(point.actors, point).expected - point.expected)[:-1])
+        falls.append(here - score(replace(model, variances=variances).maximise(point.actors, point.delta)))
+        moves.append((replace(held, variances=variances).maximise(point.actors).expected - point.expected)[:-1])
     values, vectors = np.linalg.eigh((np.array(falls) + np.transpose(falls)) / (2 * _NUDGE))
     # An SD that the data leave open counts as known to within a factor of e.
     wobble: Floats = np.transpose(moves) / _NUDGE @ (vectors / np.sqrt(np.maximum(values, 1.0)))

@@ -46,9 +46,9 @@ class Working:
     log_exposure: Floats  # of one dyad of each entry, with a last one for the dyad that is never at risk
     slopes: Slopes
 
-    def maximise(self, actors: Floats, near: "Point | None" = None, delta: Floats | None = None) -> "Point":
+    def maximise(self, actors: Floats, delta: Floats | None = None) -> "Point":
         """Raises LinAlgError if there is no maximum within reach."""
-        here = Point(self, actors, np.zeros(len(self.slopes.score)) if delta is None else delta, near)
+        here = Point(self, actors, np.zeros(len(self.slopes.score)) if delta is None else delta)
         for _ in range(_ITERATIONS):
             if here.step.decrement < _CLOSE:
                 return here
@@ -73,14 +73,13 @@ class Shrunk(NamedTuple):
 class Point:
     """The working model at given effects of the actors, in standard units, and given free parameters."""
 
-    def __init__(self, model: Working, actors: Floats, delta: Floats, near: "Point | None" = None) -> None:
+    def __init__(self, model: Working, actors: Floats, delta: Floats) -> None:
         self.model, self.actors, self.delta = model, actors, delta
         network, variances, slopes = model.network, model.variances, model.slopes
         self.effects, self._moved = actors @ variances.root.T + variances.lift, slopes.columns @ delta
         self._base = model.log_exposure + self._moved
-        self._eta = self._base[network.dyad] + network.on_sides(self.effects)
-        guess = None if near is None else near.foresee(self._eta)
-        self.pairs = pairs.integrate(self._eta, network.counts, variances.pairs, guess)
+        eta = self._base[network.dyad] + network.on_sides(self.effects)
+        self.pairs = pairs.integrate(eta, network.counts, variances.pairs)
         self.expected = np.bincount(network.dyad.ravel(), self.pairs.expected.ravel(), network.dyads + 1).astype(float)
         self.actor_expected = network.by_actor(self.pairs.expected)
         self.value = float(
@@ -97,12 +96,6 @@ class Point:
             self.expected[0] += self.quiet.expected[:, 0].sum()
             self.actor_expected += self.quiet.expected
 
-    def foresee(self, eta: Floats) -> Floats:
-        """A guess of the pairs' log μ at another η."""
-        give = 1 / (1 + self.model.variances.pairs.variance * self.pairs.expected)
-        guess: Floats = np.minimum(self._eta + self.pairs.own + (eta - self._eta) * give, 30.0)
-        return guess
-
     @cached_property
     def curvature(self) -> Curvature:
         if not np.isfinite(self.value):
@@ -114,7 +107,7 @@ class Point:
         """What the random effects add to each dyad's log rate."""
         network = self.model.network
         offset = np.zeros(network.dyads + 1)
-        offset[network.dyad] = network.on_sides(self.effects) + self.pairs.own
+        offset[network.dyad] = np.log(self.pairs.expected) - self._base[network.dyad]
         if network.pooled:
             offset[0] = np.log(max(self.expected[0], 1e-300)) - self._base[0] - network.log_size[0]
         return offset[:-1]
@@ -140,7 +133,7 @@ class Point:
         )
         share = 1 / max(1.0, longest / _LONGEST_STEP)
         for _ in range(_HALVINGS):
-            there = Point(model, self.actors + share * step.actors, self.delta + share * step.delta, self)
+            there = Point(model, self.actors + share * step.actors, self.delta + share * step.delta)
             if there.value >= self.value - (_TRUSTED if step.decrement < _TRUSTED else 0.0):
                 return there
             share /= 2
