@@ -23,7 +23,9 @@ class Rows:
             return [dyad for dyad in self.dyads if all(dense.present(time, actor) for actor in dyad)]
 
         for point, (before, time) in enumerate(pairwise([dense.start, *dense.times, dense.end])):
-            happened = [(e.sender, e.sender if senders else e.receiver) for e in dense.targets if before < e.time == time]
+            happened = [
+                (e.sender, e.sender if senders else e.receiver) for e in dense.targets if before < e.time == time
+            ]
             happened = [dyad if dense.directed else tuple(sorted(dyad)) for dyad in happened]
             middles = [middle for middle in np.arange(before + 0.5, time) if dense.observed(middle)]
             moments = {"exact": [(middle, 1) for middle in middles], "paper": [(time, len(middles))]}

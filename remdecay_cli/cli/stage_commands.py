@@ -95,10 +95,10 @@ def plot(
 
 def check(
     common: Common,
-    model: Annotated[int | None, typer.Option(metavar="N", help="Check this model instead of the average.")] = None,
+    model: Annotated[int | None, typer.Option(metavar="N", help="Check this model of the bag.")] = None,
     figures: Format = None,
 ) -> None:
-    """Check the goodness of fit."""
+    """Shuffle, forecast, and check the goodness of fit."""
     from remdecay_cli.stages.check import STAGE
 
     run_stages(common, [STAGE], {"check.model": model, "plot.format": figures})

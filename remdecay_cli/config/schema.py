@@ -262,7 +262,11 @@ class Plot(Section):
 
 class Check(Section):
     model: FromZero | None = None
-    """Check this model instead of the average."""
+    """Check this model of the bag instead."""
+    curve: Literal["bag", "smooth"] | None = None
+    """Check the bag's average, which is the default, or the smooth curve."""
+    shuffles: Annotated[FromZero, Field(le=1000)] | None = None
+    """How many shuffled logs to fit. Default: 1."""
 
 
 class Config(Section):
@@ -295,6 +299,12 @@ class Config(Section):
             raise PydanticKnownError("missing")
         checked = None if given == {} else validate(given)
         return checked if remembers else validate({"bounds": [["inf"]]})
+
+    @property
+    def checks_smooth(self) -> bool:
+        """`check.curve: smooth` gives way to a named model, and to a config that can have no such curve."""
+        possible = bool(self.model.statistics) and self.smooth.enabled is not False
+        return self.check.curve == "smooth" and self.check.model is None and possible
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:

@@ -8,7 +8,7 @@ import numpy as np
 from remdecay_cli.basics.arrays import Floats, Ints
 from remdecay_cli.fitting import integrals
 from remdecay_cli.fitting.likelihood import Likelihood
-from remdecay_cli.statistics.replay import Replay
+from remdecay_cli.statistics.sweep import kinds_and_amounts
 
 _TIME_BINS = 30
 _LEAST_EXPECTED = 20.0  # in a group of the chi-square tests
@@ -41,18 +41,17 @@ def assess(likelihood: Likelihood, coefficients: Floats) -> Goodness:
     timeline, engine = likelihood.timeline, likelihood.spells.engine
     observed = np.bincount(engine.event_dyad, minlength=len(engine.codes))
     by_dyad = Counts(engine.codes, observed.astype(np.float64), likelihood.evaluate(coefficients).expected)
+    senders = engine.likelihood == "sender_choice"
+    counted = _chi_square(f"events by {'sender' if senders else 'dyad'}", by_dyad)
+    if ("actors" if senders else "pairs") in engine.random:
+        counted = Verdict(counted.check, None, None, "no test, as each has an effect of its own")
     if likelihood.ordinal:
         untimed = [
             Verdict(check, None, None, f"the {engine.likelihood} likelihood does not model time")
             for check in ("waiting times", "events over time")
         ]
-        nothing, counted = np.zeros(0), "sender" if engine.likelihood == "sender_choice" else "dyad"
-        return Goodness(
-            nothing,
-            Counts(nothing, nothing, nothing),
-            by_dyad,
-            [*untimed, _chi_square(f"events by {counted}", by_dyad)],
-        )
+        nothing = np.zeros(0)
+        return Goodness(nothing, Counts(nothing, nothing, nothing), by_dyad, [*untimed, counted])
     log_rate = likelihood.log_rate(coefficients, own.offset if (own := likelihood.own_effects(coefficients)) else None)
     expected = likelihood.pace(coefficients) * integrals.totals(likelihood.spells, log_rate, None).rate
     residuals = timeline.sum_by_point(expected)
@@ -60,11 +59,7 @@ def assess(likelihood: Likelihood, coefficients: Floats) -> Goodness:
     seen = np.histogram(timeline.end, edges, weights=likelihood.cell_events)[0]
     over_time = Counts(edges[1:], seen, np.diff(np.interp(edges, timeline.end, np.cumsum(expected))))
     tied = 1 - len(residuals) / likelihood.events
-    verdicts = [
-        _rescaling(residuals, tied),
-        _chi_square("events over time", over_time),
-        _chi_square("events by dyad", by_dyad),
-    ]
+    verdicts = [_rescaling(residuals, tied), _chi_square("events over time", over_time), counted]
     return Goodness(residuals, over_time, by_dyad, verdicts)
 
 
@@ -108,12 +103,15 @@ def ranks(likelihood: Likelihood, coefficients: Floats) -> Floats:
     own = likelihood.observed[events, likelihood.lead :] @ effects + offset[engine.event_dyad[events]]
     cells, event_strata = likelihood.timeline.event_cell[events], choices.stratum[choices.of_event[events]]
     lower, equal, at_risk = np.zeros((3, count))
+    shift, leaving = spells.by_kind(effects), spells.by_kind(0 * effects, 1.0)
     for (block, changes), dyads in zip(spells, engine.places, strict=True):
-        replay, size, strata = Replay(spells, block, changes), np.exp(block.log_size), engine.strata(block)
-        for place, cell in enumerate(cells):
-            rows, present = replay.at_end_of(cell)
-            lead = own[place] - rows @ effects - offset[dyads][present]
-            sizes = size[present] * (strata[present] == event_strata[place])
+        size, strata, done = np.exp(block.log_size), engine.strata(block), 0
+        log_rate, absent = offset[dyads].copy(), np.zeros(len(size))
+        for place, stop in enumerate(changes.first[cells + 1].tolist()):
+            kind, amount = kinds_and_amounts(changes, slice(done, stop))
+            np.add.at(log_rate, changes.dyad[done:stop], shift[kind] * amount)
+            np.add.at(absent, changes.dyad[done:stop], leaving[kind] * amount)
+            lead, sizes, done = own[place] - log_rate, size * ((absent == 0) & (strata == event_strata[place])), stop
             lower[place] += sizes @ (lead >= 1e-9)
             equal[place] += sizes @ (np.abs(lead) < 1e-9)
             at_risk[place] += sizes.sum()

@@ -9,7 +9,7 @@ import yaml
 
 from remdecay_cli.basics.summary import Summary, show
 from remdecay_cli.report.agreement import Agreement
-from remdecay_cli.report.prose import FROM_YAO, GLOSSARY, headlines, methods, reading_aid
+from remdecay_cli.report.prose import FROM_YAO, GLOSSARY, headlines, methods, net_of, reading_aid
 from remdecay_cli.report.terms import state_glossary
 
 
@@ -32,6 +32,7 @@ def render(
         warnings=list(dict.fromkeys(text for summary in stages.values() for text in summary.warnings)),
         headlines=headlines(stages, config),
         reading_aid=reading_aid(stages, config),
+        net_of=net_of(config),
         agreement=agreement,
         shuffled=shuffled,
         glossary={name: GLOSSARY[name] for name in statistics if name in GLOSSARY} | state_glossary(config["model"]),

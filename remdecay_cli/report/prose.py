@@ -78,6 +78,22 @@ def reading_aid(stages: Mapping[str, Summary], config: Mapping[str, Any]) -> str
     return f"{source} The effect is the logarithm of the factor, so half of a factor of 9 is 3.{further}"
 
 
+def net_of(config: Mapping[str, Any]) -> str:
+    """What the curves are adjusted for, and what can still pass for memory."""
+    model, risk = config["model"], config["risk_set"]
+    causes = {
+        "unequal actors": "actors" in model["random"] or "pairs" in model["random"],
+        "unequal pairs": "pairs" in model["random"] or model["likelihood"] == "sender_choice",
+        "a shared rhythm or drift": model["likelihood"] not in ("exact", "paper"),
+        "actors who come and go": risk["presence"]
+        or (risk["actors"] and (risk["actors"]["enter"] or risk["actors"]["leave"])),
+    }
+    removed, left = ([name for name, done in causes.items() if bool(done) == wanted] for wanted in (True, False))
+    adjusted = f"The curves are net of {_listed(removed)}. " * bool(removed)
+    others = _listed([*left, "ties that slowly grow or cool"])
+    return f"{adjusted}The effects are associations: {others} can look like memory."
+
+
 def _halving(half: Mapping[str, Any], level: str, unit: str) -> str:
     if half["estimate"] is None:
         return "The effect does not halve within the lags studied."
@@ -146,6 +162,9 @@ def _design(data: Mapping[str, Any], config: Mapping[str, Any]) -> Iterator[str]
         yield f"Events with the same recorded time were {_TIES[data['ties']]}."
     clauses = {
         f"The analysis was limited to the {risk['top']} most active actors.": risk["top"],
+        "Each actor was at risk from its first event to its last, widened at both ends by its mean wait.": risk[
+            "presence"
+        ],
         "Senders and receivers were separate sets.": risk["two_mode"],
         "Only dyads with at least one event were at risk.": risk["dyads"] == "observed",
         "Actors were at risk only while present.": risk["actors"]
@@ -171,6 +190,8 @@ def _terms(model: Mapping[str, Any]) -> Iterator[str]:
         f"Only events of type {_listed(model['types'] or [])} were modelled, while all were remembered.": model[
             "types"
         ],
+        f"The log rates had normal random effects of {_listed(model['random'])}, as in the social relations model; "
+        "these were integrated out, with variances estimated on one pilot model.": model["random"],
         "Each statistic's steps were multiplied by log2(1 + n)/n, with n their total.": model["scaling"]
         == "saturating",
         f"Memory effects had zero-mean Gaussian priors with standard deviation {model['prior_sd']}.": model["prior_sd"],

@@ -1,12 +1,13 @@
-"""The check stage: goodness of fit of the averaged model, or of a single one."""
+"""The check stage: the shuffle, the forecast, and the goodness of fit of the smooth curve, the average or a model."""
 
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 from remdecay_cli.basics.arrays import Floats
-from remdecay_cli.basics.summary import Cell, Summary, Table
-from remdecay_cli.stages import bma, smooth
+from remdecay_cli.basics.summary import Summary
+from remdecay_cli.stages import bma, intervals, smooth, stats
 from remdecay_cli.stages.running.context import Context
 from remdecay_cli.stages.running.settings import select
 from remdecay_cli.stages.running.stage import Stage
@@ -14,8 +15,11 @@ from remdecay_cli.workspace.parquet import NUMBER, TEXT, WHOLE, TableFile, from_
 from remdecay_cli.workspace.staging import Staging
 
 if TYPE_CHECKING:
+    import pandas as pd
+    from matplotlib.figure import Figure
+
     from remdecay_cli.fitting.goodness import Goodness
-    from remdecay_cli.stages.parts.assessment import Result
+    from remdecay_cli.stages.parts.assessment import Assessment
 
 _COUNTS = {"observed": NUMBER, "expected": NUMBER}
 TESTS = TableFile("checks/tests", {"check": TEXT, "statistic": NUMBER, "p_value": NUMBER, "note": TEXT}, compared=False)
@@ -24,19 +28,8 @@ OVER_TIME = TableFile("checks/over_time", {"time": NUMBER} | _COUNTS, compared=F
 BY_DYAD = TableFile("checks/by_dyad", {"sender": TEXT, "receiver": TEXT} | _COUNTS, compared=False)
 RANKS = TableFile("checks/ranks", {"model": TEXT, "rank": NUMBER}, compared=False)
 SHUFFLED = TableFile("checks/shuffled", {**smooth.CURVES.columns, "shuffle": WHOLE}, compared=False)
-_FIGURE = "checks"
-_REJECT = 0.01
-_MEANING = {
-    "waiting times": (
-        "bursts or lulls remain, as from a daily rhythm (model.time_of_day) or gaps in observation (risk_set.gaps)"
-    ),
-    "events over time": "the overall rate drifts, and memory terms may be standing in for that",
-    "events by dyad": (
-        "some pairs are more active than the model allows (try model.covariates, model.controls or model.scaling: "
-        "saturating)"
-    ),
-    "events by sender": "some senders are more active than the model allows (try model.covariates or model.random)",
-}
+FORECAST = TableFile("checks/forecast", {"model": TEXT, "time": NUMBER, "log_score": NUMBER}, compared=False)
+_OWN_KEYS = (*stats.FITTING_KEYS, "bma.level", "seed")  # which otherwise reach it through the bag
 _CHOSEN = {"receiver_choice": "receiver", "sender_choice": "sender"}  # otherwise a dyad
 
 
@@ -45,27 +38,65 @@ class Facts:
     model: str
     p_values: dict[str, float | None]
     mean_rank: dict[str, float | None]
+    log_score: dict[str, float | None] | None = None  # of the forecast, per event
 
 
 def _build(context: Context, out: Staging) -> tuple[Facts, Summary]:
     from remdecay_cli.plots.checks import checks_figure
     from remdecay_cli.stages.parts.assessment import assess_all
+    from remdecay_cli.stages.parts.check_summary import summarise_checks
     from remdecay_cli.stages.parts.figures import save_figure
     from remdecay_cli.stages.parts.study_files import load_study
 
     study = load_study(context.folder)
-    results = assess_all(context, study)
-    goodness = results[0].goodness
-    assert goodness is not None
+    assessment = assess_all(context, study)
+    results, chosen = assessment.results, _CHOSEN.get(context.config.model.likelihood, "dyad")
+    assert results[0].goodness is not None
     ranked = {result.name: result.ranks for result in results if result.ranks is not None}
     frames = {}
-    for table, rows in _rows(study.history.actors, goodness, ranked).items():
+    for table, rows in _rows(study.history.actors, results[0].goodness, ranked).items():
         content = from_rows(table.columns, rows)
         table.write(out, content, {"model": results[0].name})
         frames[table.name.rpartition("/")[2]] = content.to_pandas()
-    chosen = _CHOSEN.get(context.config.model.likelihood, "dyad")
-    cautions = save_figure(context, out, _FIGURE, lambda: checks_figure(frames, context.unit, chosen))
-    return _summary(results, goodness, cautions, chosen)
+    figures = {"checks": lambda: checks_figure(frames, context.unit, chosen)} | _write_trials(context, out, assessment)
+    cautions = {text: None for name, make in figures.items() for text in save_figure(context, out, name, make)}
+    facts, summary = summarise_checks(context, assessment, chosen)
+    return facts, replace(summary, warnings=[*summary.warnings, *cautions])
+
+
+def _write_trials(context: Context, out: Staging, assessment: "Assessment") -> dict[str, Callable[[], "Figure"]]:
+    """Write the tables of the shuffle and the forecast, and return the makers of their figures."""
+    import pandas as pd
+
+    from remdecay_cli.plots.style import View
+    from remdecay_cli.plots.trials import forecast_figure, shuffled_figure
+    from remdecay_cli.stages.parts import shuffling
+
+    figures: dict[str, Callable[[], Figure]] = {}
+    shuffled = pd.DataFrame(shuffling.rows(context, assessment.shuffles), columns=list(SHUFFLED.columns))
+    if len(shuffled):
+        SHUFFLED.write_rows(out, shuffled.itertuples(index=False))
+        view = View(context.unit, 0, 0, context.config.bma.level, {})
+        figures["shuffled"] = partial(shuffled_figure, shuffled, _real_curves(context), view)
+    forecasts = {own.name: own.forecast for own in assessment.results if own.forecast}
+    rows = ((name, *row) for name, own in forecasts.items() for row in zip(own.time, own.log_score, strict=True))
+    scores = from_rows(FORECAST.columns, rows)
+    FORECAST.write(out, scores)
+    if len(forecasts) > 1:
+        figures["forecast"] = partial(forecast_figure, scores.to_pandas(), list(forecasts)[1])
+    return figures
+
+
+def _real_curves(context: Context) -> "pd.DataFrame":
+    import pandas as pd
+
+    if not context.config.checks_smooth:
+        table = bma.CURVES.read(context.folder, only=("scheme", context.facts(bma.STAGE).preferred_scheme))
+    elif context.has(smooth.STAGE):
+        table = smooth.CURVES.read(context.folder)
+    else:
+        table = smooth.CURVES.schema.empty_table()
+    return pd.DataFrame(table.to_pandas())
 
 
 def _rows(
@@ -89,43 +120,14 @@ def _rows(
     }
 
 
-def _summary(results: list["Result"], goodness: "Goodness", cautions: list[str], chosen: str) -> tuple[Facts, Summary]:
-    tests: list[list[Cell]] = []
-    for check, statistic, p_value, note in goodness.verdicts:
-        failed = p_value is not None and p_value < _REJECT
-        tests.append([check, statistic, p_value, note or ("fails" if failed else "passes")])
-        if failed:
-            cautions.append(f"The check of {check} fails: {_MEANING[check]}. Read the effects with that in mind.")
-    means = {result.name: None if result.ranks is None else float(result.ranks.mean()) for result in results}
-    ranking: list[list[Cell]] = [
-        [name, "could not be fitted", None]
-        if values is None
-        else [name, f"{values.mean():.1%}", f"{(values >= 0.9).mean():.1%}"]
-        for name, values, _ in results
-    ]
-    tables = {
-        "tests": Table(
-            f"Fit checks of {results[0].name} (failing below p = {_REJECT})",
-            ["check", "statistic", "p", "verdict"],
-            tests,
-        ),
-        "ranks": Table(
-            f"How highly the {'dyad that acted' if chosen == 'dyad' else f'actual {chosen}'} was ranked",
-            ["model", f"mean share of {chosen}s ranked lower", "in the top tenth"],
-            ranking,
-        ),
-    }
-    facts = Facts(results[0].name, {verdict.check: verdict.p_value for verdict in goodness.verdicts}, means)
-    return facts, Summary(tables=tables, warnings=cautions)
-
-
 STAGE = Stage(
     name="check",
-    needs=[bma.STAGE],
-    settings=lambda context: select(context, "check", "plot.format"),
+    needs=lambda context: [stats.STAGE, intervals.STAGE] if context.config.checks_smooth else [bma.STAGE],
+    may_use=lambda context: [smooth.STAGE] * context.config.checks_smooth,
+    settings=lambda context: select(context, "check", "plot.format", *_OWN_KEYS * context.config.checks_smooth),
     looks=("plot.format",),
-    tables=(TESTS, RESIDUALS, OVER_TIME, BY_DYAD, RANKS),
-    figures=(_FIGURE,),
+    tables=(TESTS, RESIDUALS, OVER_TIME, BY_DYAD, RANKS, SHUFFLED, FORECAST),
+    figures=("checks", "shuffled", "forecast"),
     highlights=("tests",),
     facts=Facts,
     build=_build,

@@ -111,7 +111,7 @@ def _chosen_models(context: Context, bag: "pd.DataFrame") -> "pd.DataFrame":
 
 def _extras(context: Context) -> list[AnyStage]:
     """The check only where it can add a shuffled curve."""
-    shuffles = check.SHUFFLED in check.STAGE.tables and smooth.STAGE.part_of_run(context.config)
+    shuffles = smooth.STAGE.part_of_run(context.config)
     return [smooth.STAGE, parametric.STAGE, *[check.STAGE] * shuffles]
 
 

@@ -152,7 +152,9 @@ STAGE = Stage(
     settings=_settings,
     tables=(CURVES, SUMMARY, STEPS, DRAWS, DIFFERENCES, COMPARISONS),
     highlights=("findings",),
-    in_run=lambda config: config.intervals.bounds is None or "smooth" in config.model_fields_set,
+    in_run=lambda config: (
+        config.intervals.bounds is None or "smooth" in config.model_fields_set or config.checks_smooth
+    ),
     unsuited=_unsuited,
     dispensable=True,
     facts=Facts,

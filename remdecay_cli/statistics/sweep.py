@@ -47,6 +47,11 @@ def trim(changes: Changes, count: int) -> Changes:
     return Changes(dyad[:count], move[:count], clock[:count], amount[:count], first)
 
 
+def kinds_and_amounts(changes: Changes, span: slice) -> tuple[Ints, Floats]:
+    kind, tabled = np.divmod(changes.move[span], TABLED)
+    return kind, np.where(tabled, tabled, changes.amount[span])
+
+
 @kernel
 def sweep(groups: Groups, onsets: Onsets, cells: Cells, bounds: Floats, term_column: Ints, out: Changes) -> int:
     """Merge the onsets with each bound's crossings, and return the number of changes."""

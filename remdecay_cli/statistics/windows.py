@@ -9,7 +9,7 @@ import numpy as np
 from remdecay_cli.basics.arrays import Floats
 from remdecay_cli.statistics.blocks import Block
 from remdecay_cli.statistics.spells import Engine, Spells
-from remdecay_cli.statistics.sweep import TABLED, Changes
+from remdecay_cli.statistics.sweep import Changes, kinds_and_amounts
 from remdecay_cli.statistics.timeline import Timeline
 
 
@@ -74,5 +74,5 @@ def _part(changes: Changes, low: int, high: int, opening: float) -> Changes:
 
 
 def _total(changes: Changes, by_kind: Floats, dyads: int) -> Floats:
-    kind, tabled = np.divmod(changes.move, TABLED)
-    return np.bincount(changes.dyad, by_kind[kind] * np.where(tabled, tabled, changes.amount), dyads).astype(float)
+    kind, amount = kinds_and_amounts(changes, slice(None))
+    return np.bincount(changes.dyad, by_kind[kind] * amount, dyads).astype(float)

@@ -1,5 +1,6 @@
 """Deal a log's pairs out afresh over its times. Each pair keeps its count and the log its rhythm, but memory goes."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -11,9 +12,9 @@ from remdecay_cli.study.history import EventHistory
 _SWAP_ROUNDS = 300
 
 
-def shuffled(history: EventHistory, presence: Presence | None, keep_senders: bool, seed: int) -> EventHistory:
+def shuffled(history: EventHistory, presence: Presence | None, keep_senders: bool, seed: Sequence[int]) -> EventHistory:
     """An event's type and weight go with its pair. No event lands where one of its actors is absent."""
-    rng = np.random.default_rng([seed, len(history.time)])
+    rng = np.random.default_rng([*seed, len(history.time)])
     group = 2 * history.modelled + (history.time > history.start)
     if keep_senders:
         group = group + 4 * history.sender.astype(np.int64)

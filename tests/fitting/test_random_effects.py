@@ -228,8 +228,12 @@ def test_huge_counts_leave_the_priors_own_curvature(counts):
 def test_equal_actors_give_variances_of_zero_and_the_plain_fit(project):
     rounds = [(i, j) for i in "ABCDE" for j in "ABCDE" if i != j] * 30
     order = np.random.default_rng(1).permutation(len(rounds))
-    project.write("events.csv", pd.DataFrame([(n, *rounds[k]) for n, k in enumerate(order)], columns=["time", "from", "to"]))
-    project.configure(events={"unit": "days"}, model={"statistics": ["inertia"]}, intervals={"bounds": [5, 20]}).run("fit")
+    project.write(
+        "events.csv", pd.DataFrame([(n, *rounds[k]) for n, k in enumerate(order)], columns=["time", "from", "to"])
+    )
+    project.configure(events={"unit": "days"}, model={"statistics": ["inertia"]}, intervals={"bounds": [5, 20]}).run(
+        "fit"
+    )
     plain = project.table("coefficients")
     said = project.run("fit", "--set", "model.random=[actors,pairs]").stdout
     spread = project.table("random").set_index("quantity").estimate

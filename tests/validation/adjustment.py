@@ -88,7 +88,16 @@ def missed(distances):
 
 
 def table(results):
-    columns = ["network", "memory", "events", "unadjusted", "adjusted", "largest bias", "`presence` reversed", "advised"]
+    columns = [
+        "network",
+        "memory",
+        "events",
+        "unadjusted",
+        "adjusted",
+        "largest bias",
+        "`presence` reversed",
+        "advised",
+    ]
     lines = [columns, ["---"] * len(columns)]
     for (name, remembers), own in results.groupby(["network", "memory"], sort=False):
         bias = np.stack(own.adjusted).mean(axis=0)
@@ -99,7 +108,9 @@ def table(results):
 
 
 def publish(page, name, text):
-    content = re.sub(rf"(<!-- {name} -->\n).*?(<!-- end -->)", rf"\g<1>{text}\n\g<2>", page.read_text(), flags=re.DOTALL)
+    content = re.sub(
+        rf"(<!-- {name} -->\n).*?(<!-- end -->)", rf"\g<1>{text}\n\g<2>", page.read_text(), flags=re.DOTALL
+    )
     page.write_text(content)
 
 

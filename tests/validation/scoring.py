@@ -14,7 +14,9 @@ LAGS = np.arange(1, 501) * MAX_LAG / 500
 
 def simulated_study(statistics, **keys):
     """The study, and each statistic's true curve."""
-    events, truth = simulate_history(**{"actors": ACTORS, "events": EVENTS, "baseline": BASELINE, "max_lag": MAX_LAG} | keys)
+    events, truth = simulate_history(
+        **{"actors": ACTORS, "events": EVENTS, "baseline": BASELINE, "max_lag": MAX_LAG} | keys
+    )
     time, count = events.time.to_numpy(float), len(events)
     sender, receiver = (np.array([int(name[1:]) for name in events[end]]) for end in ("sender", "receiver"))
     names, everyone = tuple(f"a{actor}" for actor in range(ACTORS)), np.ones(ACTORS, bool)

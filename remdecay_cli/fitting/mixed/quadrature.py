@@ -64,7 +64,9 @@ def _integrate(
     variance, rho, rest, lowest = prior
     precision = 1 / max(variance, _CERTAIN)
     for pair in chosen:
-        busy = int(counts[pair, 1] > counts[pair, 0] or (counts[pair, 1] == counts[pair, 0] and eta[pair, 1] > eta[pair, 0]))
+        busy = int(
+            counts[pair, 1] > counts[pair, 0] or (counts[pair, 1] == counts[pair, 0] and eta[pair, 1] > eta[pair, 0])
+        )
         y, other, level = counts[pair, busy], counts[pair, 1 - busy], eta[pair, busy]
         origin, slope = eta[pair, 1 - busy] + other * rest - lowest, y + rho * other
 
@@ -112,4 +114,8 @@ def _integrate(
         area = math.log(total * spacing * math.sqrt(precision / (2 * math.pi))) if variance > _CERTAIN else 0.0
         out[pair, 0] = top + area + other * other * rest / 2
         out[pair, 1 + busy], out[pair, 2 - busy] = rate, mean
-        out[pair, 3 + 2 * busy], out[pair, 4], out[pair, 5 - 2 * busy] = alone, joint, weight - (mean2 / total - d_mean**2)
+        out[pair, 3 + 2 * busy], out[pair, 4], out[pair, 5 - 2 * busy] = (
+            alone,
+            joint,
+            weight - (mean2 / total - d_mean**2),
+        )

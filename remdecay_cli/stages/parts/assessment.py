@@ -1,85 +1,114 @@
-"""Assess the chosen model, and rank the events by it and by its two rivals."""
+"""Put the chosen model and its two rivals through the checks."""
 
 import math
 from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from remdecay_cli.basics.arrays import Floats
-from remdecay_cli.basics.errors import InputError
 from remdecay_cli.fitting import baselines
 from remdecay_cli.fitting.estimation import Unfittable, estimate
+from remdecay_cli.fitting.forecast import Forecast, forecast
 from remdecay_cli.fitting.goodness import Goodness, assess, ranks
 from remdecay_cli.fitting.likelihood import Likelihood
-from remdecay_cli.fitting.pilot import Stepwise
-from remdecay_cli.stages import bma
-from remdecay_cli.stages.intervals import load_bag
-from remdecay_cli.stages.parts.fit_files import load_fits
+from remdecay_cli.fitting.mixed.likelihood import Mixed
+from remdecay_cli.fitting.mixed.network import Network
+from remdecay_cli.fitting.pilot import Bounds, fit_alone
+from remdecay_cli.stages.parts.engines import engine_for, pilot_for
+from remdecay_cli.stages.parts.examined import examined_model, trial_bounds
+from remdecay_cli.stages.parts.shuffling import Shuffle, refit_shuffled
 from remdecay_cli.stages.running.context import Context
 from remdecay_cli.statistics.spells import Engine, Spells
 from remdecay_cli.statistics.study import Study
 from remdecay_cli.workspace import workers
 
-_NEGLIGIBLE_WEIGHT = 1e-6
+NO_MEMORY, FULL_HISTORY = "no memory", "full history"
+_RIVALS_PRIOR_SD, _TRIALS_PRIOR_SD = 10.0, 3.0
 
 
 class Result(NamedTuple):
     name: str
     ranks: Floats | None
+    forecast: Forecast | None
     goodness: Goodness | None = None
 
 
-def assess_all(context: Context, study: Study) -> list[Result]:
-    """The chosen model comes first."""
-    tasks: list[Callable[[], Result]] = [lambda: _of_chosen(context, study)]
+@dataclass(frozen=True)
+class Assessment:
+    results: list[Result]  # the chosen model's comes first
+    shuffles: list[Shuffle | None]  # None for one that could not be fitted
+
+
+def assess_all(context: Context, study: Study) -> Assessment:
+    workers.prepare_process()
+    config, bounds = context.config, trial_bounds(context)
+    prior_sd = config.model.prior_sd or _TRIALS_PRIOR_SD
+    models: list[Callable[[], Result]] = [partial(_of_chosen, context, study, bounds, prior_sd)]
     # A rival that is the model itself would tell nothing.
     if len((plain := baselines.without_memory(study)).terms) < len(study.terms):
-        tasks.append(lambda: _of_rival(context, "no memory", plain))
-    if context.config.model.statistics:
-        tasks.append(lambda: _of_full_history(context, study))
-    return workers.map_in_threads(lambda task: task(), tasks, context.options.jobs)
+        models.append(partial(_of_rival, context, NO_MEMORY, plain))
+    if config.model.statistics:
+        models.append(partial(_of_full_history, context, study))
+    count = (1 if config.check.shuffles is None else config.check.shuffles) * bool(config.model.statistics)
+    shuffles = [partial(refit_shuffled, context, bounds, prior_sd, number) for number in range(count)]
+    jobs = workers.affordable(context.options.jobs, sum(len(term.traces) for term in study.terms))
+    with context.reporter.progress("check", len(models) + count) as advance:
+
+        def run(task: Callable[[], object]) -> object:
+            found = task()
+            advance(1)
+            return found
+
+        found = workers.map_in_threads(run, [models[0], *shuffles, *models[1:]], jobs)
+    results = [own for own in found if isinstance(own, Result)]
+    return Assessment(results, [own if isinstance(own, Shuffle) else None for own in found[1 : 1 + count]])
 
 
-def _engine(context: Context, study: Study) -> Engine:
-    return Engine.prepare(study, context.config.model.likelihood, context.config.model.scaling)
-
-
-def _of_chosen(context: Context, study: Study) -> Result:
-    bag, number = load_bag(context), context.config.check.model
-    fitted = {
-        posterior.model: Stepwise(posterior.bounds.tolist(), posterior.estimate)
-        for posterior in load_fits(context, bag).posteriors
-    }
-    if number is None:
-        scheme = context.facts(bma.STAGE).preferred_scheme
-        rows = bma.WEIGHTS.rows(context.folder)
-        name, weights = (
-            f"average ({scheme})",
-            {
-                row["model"]: row["weight"]
-                for row in rows
-                if row["scheme"] == scheme and row["weight"] > _NEGLIGIBLE_WEIGHT
-            },
-        )
-    else:
-        if number not in fitted:
-            raise InputError(f"--model: model {number} could not be fitted; fits.parquet says why. Choose another.")
-        name, weights = f"model {number}", {number: 1.0}
-    engine = _engine(context, study)
-    model = baselines.posterior_mean(engine, [fitted[model] for model in weights], np.array(list(weights.values())))
-    likelihood = Likelihood(Spells(engine, model.bounds))
-    return Result(name, ranks(likelihood, model.coefficients), assess(likelihood, model.coefficients))
+def _of_chosen(context: Context, study: Study, bounds: Bounds, prior_sd: float) -> Result:
+    engine = engine_for(context.config, study)
+    name, model = examined_model(context, engine, bounds, prior_sd)
+    ahead = _forecast(study, engine, bounds, prior_sd)
+    likelihood = _likelihood(engine, model.bounds, ahead)
+    if likelihood is None:
+        pilot = pilot_for(context.config, engine, [bounds])
+        assert pilot is not None
+        assert pilot.random is not None
+        likelihood = Mixed(Spells(engine, model.bounds), pilot.random.network, pilot.random.variances)
+    return Result(name, ranks(likelihood, model.coefficients), ahead, assess(likelihood, model.coefficients))
 
 
 def _of_full_history(context: Context, study: Study) -> Result:
     full, without_closures = baselines.with_full_history(study)
-    return _of_rival(context, "full history" + " (no closures)" * without_closures, full)
+    return _of_rival(context, FULL_HISTORY + " (no closures)" * without_closures, full)
 
 
 def _of_rival(context: Context, name: str, study: Study) -> Result:
-    likelihood = Likelihood(Spells(_engine(context, study), [math.inf]))
+    engine, prior_sd = engine_for(context.config, study), context.config.model.prior_sd or _RIVALS_PRIOR_SD
+    ahead = _forecast(study, engine, [math.inf], prior_sd)
     try:
-        return Result(name, ranks(likelihood, estimate(likelihood, context.config.model.prior_sd or 10.0).coefficients))
+        if likelihood := _likelihood(engine, [math.inf], ahead):
+            fit = estimate(likelihood, prior_sd, ahead.trained.model.coefficients if ahead and engine.random else None)
+        else:
+            _, fit, likelihood = fit_alone(engine, [math.inf], prior_sd)
     except Unfittable:
-        return Result(name, None)
+        return Result(name, None, ahead)
+    return Result(name, ranks(likelihood, fit.coefficients), ahead)
+
+
+def _forecast(study: Study, engine: Engine, bounds: Bounds, prior_sd: float) -> Forecast | None:
+    try:
+        return forecast(study, engine, bounds, prior_sd)
+    except (Unfittable, np.linalg.LinAlgError):
+        return None
+
+
+def _likelihood(engine: Engine, bounds: Bounds, ahead: Forecast | None) -> Likelihood | None:
+    """Random effects borrow the forecast's variances, which spares estimating them again."""
+    if not engine.random:
+        return Likelihood(Spells(engine, bounds))
+    if ahead is None or ahead.trained.random is None:
+        return None
+    return Mixed(Spells(engine, bounds), Network.of(engine), ahead.trained.random.variances)

@@ -15,6 +15,7 @@ from remdecay_cli.basics.summary import Cell, Summary, Table, show, with_interva
 from remdecay_cli.report.answer import finding_cell
 from remdecay_cli.stages import fit, intervals
 from remdecay_cli.stages.bma import Facts
+from remdecay_cli.stages.parts.adjustment import if_never_fading
 from remdecay_cli.stages.parts.averager import Average
 from remdecay_cli.stages.running.context import Context
 
@@ -172,7 +173,4 @@ def _cautions(context: Context, main: Average, bag: list[Model], first_lag: floa
     # The very last lag alone can fall in a narrow, noisy step, so the last tenth counts too.
     apart = {term: (curve[:, 3] > 0) | (curve[:, 4] < 0) for term, curve in main.curves.items()}
     if lasting := [term for term, own in apart.items() if own[-1] or own[int(0.9 * len(own)) :].mean() >= 0.5]:
-        yield (
-            f"The effect of {', '.join(lasting)} is still clear at max_lag. Raise intervals.max_lag; if it never "
-            "fades, some pairs are simply more active, which model.controls can absorb."
-        )
+        yield f"The effect of {', '.join(lasting)} is still clear at max_lag. {if_never_fading(context)}"

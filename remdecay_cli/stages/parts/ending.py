@@ -25,8 +25,8 @@ def ending(context: Context) -> list[dict[str, str]]:
 
 
 def _verdicts(context: Context) -> dict[str, str]:
-    """The check's own lines, and the last column of each row of its tests."""
+    """The check's own lines, and the last column of each test that could be made."""
     if not context.has(check.STAGE):
         return {}
     summary = context.record(check.STAGE).summary
-    return summary.lines | {str(row[0]): show(row[-1]) for row in summary.tables["tests"].rows}
+    return summary.lines | {str(row[0]): show(row[-1]) for row in summary.tables["tests"].rows if row[2] is not None}

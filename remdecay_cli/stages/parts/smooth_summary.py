@@ -11,6 +11,7 @@ from remdecay_cli.report.answer import Wording, finding_cell, sentence
 from remdecay_cli.smoothing.curves import Curve
 from remdecay_cli.smoothing.fit import Smooth
 from remdecay_cli.stages import stats
+from remdecay_cli.stages.parts.adjustment import if_never_fading
 from remdecay_cli.stages.running.context import Context
 from remdecay_cli.stages.smooth import Facts
 
@@ -103,5 +104,5 @@ def _cautions(context: Context, result: Smooth) -> Iterator[str]:
     if lasting and result.lags[-1] < data.span * (1 - 1e-9):
         yield (
             f"The smooth curve of {', '.join(lasting)} is still clear of 0 where the lags end, at "
-            f"{units.spoken(result.lags[-1], data.unit)}. Older events may matter too: raise intervals.max_lag."
+            f"{units.spoken(result.lags[-1], data.unit)}. {if_never_fading(context)}"
         )

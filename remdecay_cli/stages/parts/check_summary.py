@@ -1,0 +1,117 @@
+"""What the check stage tells the user: a verdict for each check, and what to do about one that fails."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from remdecay_cli.basics.arrays import Floats
+from remdecay_cli.basics.summary import Cell, Summary, Table
+from remdecay_cli.fitting.goodness import Verdict
+from remdecay_cli.stages.check import Facts
+from remdecay_cli.stages.parts import shuffling
+from remdecay_cli.stages.parts.adjustment import lines_to_add, unstated_stays
+from remdecay_cli.stages.parts.assessment import NO_MEMORY, Assessment, Result
+from remdecay_cli.stages.running.context import Context
+
+_REJECT = 0.01
+_BATCHES, _CLEAR = 10, 2.3  # Student's 97.5% point for that many
+_MEANING = {
+    "waiting times": "bursts or lulls remain, as from a daily rhythm or gaps in observation (risk_set.gaps)",
+    "events over time": "the overall rate drifts, and memory terms may be standing in for that",
+    "events by dyad": "some pairs are more active than the model allows",
+    "events by sender": "some senders are more active than the model allows",
+}
+
+
+def summarise_checks(context: Context, assessment: Assessment, chosen: str) -> tuple[Facts, Summary]:
+    results, lines, cautions = assessment.results, {}, []
+    assert results[0].goodness is not None
+    verdicts, tests = results[0].goodness.verdicts, list[list[Cell]]()
+    p_values = {verdict.check: verdict.p_value for verdict in verdicts}
+    if assessment.shuffles:
+        verdict, clearest = shuffling.verdict(assessment.shuffles, context.unit)
+        p_values[verdict.check], lines["shuffle"] = verdict.p_value, _shuffle_line(verdict, clearest)
+        if _failed(verdict):
+            cautions.append(
+                f"FALSE MEMORY: this model finds memory in a shuffled log, which has none ({clearest}). "
+                + (lines_to_add(context) or "Trust the curves only where they are far from the shuffled ones.")
+            )
+    lines["forecast"] = _forecast_line(results, bool(context.config.model.statistics))
+    for verdict in verdicts:
+        tests.append([*verdict[:3], verdict.note or ("fails" if _failed(verdict) else "passes")])
+    cautions += _cautions(context, [verdict.check for verdict in verdicts if _failed(verdict)], bool(cautions))
+    means = {result.name: None if result.ranks is None else float(result.ranks.mean()) for result in results}
+    scores = {own.name: None if own.forecast is None else float(own.forecast.log_score.mean()) for own in results}
+    ranking: list[list[Cell]] = [
+        [name, "could not be fitted", None]
+        if values is None
+        else [name, f"{values.mean():.1%}", f"{(values >= 0.9).mean():.1%}"]
+        for name, values, *_ in results
+    ]
+    tables = {
+        "tests": Table(
+            f"Fit checks of {results[0].name} (failing below p = {_REJECT})",
+            ["check", "statistic", "p", "verdict"],
+            tests,
+        ),
+        "ranks": Table(
+            f"How highly the {'dyad that acted' if chosen == 'dyad' else f'actual {chosen}'} was ranked",
+            ["model", f"mean share of {chosen}s ranked lower", "in the top tenth"],
+            ranking,
+        ),
+        "forecast": Table(
+            f"Forecast of each event's {chosen} in the last fifth (higher is better)",
+            ["model", "log score per event"],
+            [[name, "could not be fitted" if score is None else f"{score:.3f}"] for name, score in scores.items()],
+        ),
+    }
+    return Facts(results[0].name, p_values, means, scores), Summary(lines, tables=tables, warnings=cautions)
+
+
+def _failed(verdict: Verdict) -> bool:
+    return verdict.p_value is not None and verdict.p_value < _REJECT
+
+
+def _shuffle_line(verdict: Verdict, clearest: str) -> str:
+    if verdict.p_value is None:
+        return verdict.note or ""
+    if _failed(verdict):
+        return f"FAILS: with all memory shuffled away, {clearest}"
+    return f"passes: with all memory shuffled away, the curves are flat (p = {verdict.p_value:.2f})"
+
+
+def _forecast_line(results: Sequence[Result], of_memory: bool) -> str:
+    own, parts = results[0].forecast, []
+    if own is None:
+        return "none, as the first four fifths of the log could not be fitted"
+    for name, _, rival, _ in results[1:]:
+        if rival is not None:
+            gain, label = own.log_score - rival.log_score, "no memory" if name == NO_MEMORY else "never forgetting"
+            parts.append(f"{_comparison(gain)} {label} ({gain.mean():+.2g})")
+    if not parts:
+        return f"a log score of {own.log_score.mean():.3f} per event on the last fifth"
+    subject = "fading memory" if of_memory else "the model"
+    return f"{subject} predicts the last fifth {' and '.join(parts)}, in log score per event"
+
+
+def _comparison(gain: Floats) -> str:
+    """Neighbouring events are alike, so the standard error comes from the means of long batches."""
+    if len(gain) < 2 * _BATCHES:
+        return "on too few events to rank it against"
+    means = [batch.mean() for batch in np.array_split(gain, _BATCHES)]
+    if abs(gain.mean()) <= _CLEAR * np.std(means, ddof=1) / _BATCHES**0.5:
+        return "about as well as"
+    return "better than" if gain.mean() > 0 else "WORSE than"
+
+
+def _cautions(context: Context, failed: Sequence[str], advised: bool) -> Iterator[str]:
+    remedy = None if advised or not failed else lines_to_add(context)
+    for check in failed:
+        ending = remedy if remedy and check == failed[-1] else "Read the effects with that in mind."
+        yield f"The check of {check} fails: {_MEANING[check]}. {ending}"
+    # No other check can reveal this.
+    if context.config.model.statistics and (spans := unstated_stays(context)):
+        yield (
+            f"Actors come and go: {spans.reason}. That passes for long memory, even in the shuffle. Add "
+            "`presence: active` under `risk_set:`, or give their real stays in risk_set.actors."
+        )
