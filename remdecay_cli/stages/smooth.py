@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from remdecay_cli.basics import units
-from remdecay_cli.basics.errors import InputError
+from remdecay_cli.basics import limits, units
+from remdecay_cli.basics.errors import InputError, RunError
 from remdecay_cli.basics.posterior import UNCLEAR_START
 from remdecay_cli.basics.summary import Summary
 from remdecay_cli.config.schema import Config
@@ -41,6 +41,7 @@ STEPS = TableFile(
 DRAWS = TableFile(
     "smooth_draws", {"term": TEXT, "draw": WHOLE, "lag": NUMBER, "value": NUMBER}, exported=False, compared=False
 )
+_SMALLER = "Lower smooth.steps, or use fewer terms."
 _STORED_DRAWS = 500
 
 
@@ -85,8 +86,12 @@ def _build(context: Context, out: Staging) -> tuple[Facts, Summary]:
     study = load_study(context.folder)
     settings, engine = curve_settings(context, study), engine_for(context.config, study)
     del study  # the engine has its own copy of the traces
+    cells = context.facts(stats.STAGE).modelled * len(engine.all_columns(len(settings.bounds)))
+    limits.require("statistics of the fine fit (events × coefficients)", cells, limits.POINTWISE_CELLS, _SMALLER, 30)
     try:
         result = smooth(engine, settings)
+    except MemoryError:
+        raise RunError(f"Out of memory for the fine steps. {_SMALLER}") from None
     except Unfittable as failure:
         remedy = "Leave out a term that it names" + ", or set model.scaling: saturating" * (model.scaling == "count")
         raise InputError(f"The fine steps of the smooth curve cannot be fitted ({failure}). {remedy}.") from None
@@ -136,8 +141,8 @@ def _write_draws(out: Staging, result: "Smooth") -> None:
 
 
 def _settings(context: Context) -> Settings:
-    own = select(context, "smooth.finest_lag", "smooth.steps", *stats.FITTING_KEYS, "bma.level", "seed")
-    return own | {"the longest lag": context.config.intervals.horizons}
+    lags = ("smooth.finest_lag", "smooth.steps", "intervals.max_lag", "intervals.bounds")
+    return select(context, *lags, *stats.FITTING_KEYS, "bma.level", "seed")
 
 
 def _unsuited(config: Config) -> str | None:
