@@ -1,12 +1,13 @@
 """Choose the settings that suit an event history, each with its reason."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from remdecay_cli.basics import units
+from remdecay_cli.config.schema import Config
 from remdecay_cli.statistics.traces import Request, count_traces
 from remdecay_cli.study.calendar import local_hours
 from remdecay_cli.study.observation import Observation
@@ -17,8 +18,10 @@ _ROUND_SECONDS = (
     *(3600 * hours for hours in (1, 2, 6, 12)),
     *(86_400 * days for days in (1, 2, 3, 7, 14, 30, 60, 90, 180, 365, 730, 1825, 3650)),
 )
-_MOST_TWO_PATHS = 600_000
-_BAG_WORK = 1e8  # models × traces, which two cores fit in about half a minute
+_MOST_TWO_PATHS, _MOST_FOLLOWED = 5_000_000, 400_000
+_BAG_WORK = 8e7  # models × traces, which two cores fit in about half a minute
+_FINE_FIT = 20  # the models that cost as much as the smooth curve
+_TRACES_PER_DYAD, _TRACES_PER_MODEL = 20, 100_000  # that cost as much as random effects
 _BUSY_COUNT = 40
 _STEPS = (3, 4, 5)
 
@@ -30,26 +33,16 @@ class Choice(NamedTuple):
     active: bool = True  # False for a suggestion, which is written as a comment
 
 
-def advise(
-    observation: Observation, given_lag: str | None, given_steps: Sequence[int] | None = None
-) -> Iterator[Choice]:
+def advise(observation: Observation, config: Config, given: Collection[str]) -> Iterator[Choice]:
+    """`config` holds the choices so far, and `given` the keys that the user set."""
     history, unit = observation.history, observation.log.axis.unit
     span = history.end - float(history.time[0])
     max_lag, written = _max_lag(observation, span)
-    if given_lag:
-        max_lag = units.duration_in(unit, given_lag, "intervals.max_lag")
-    statistics, traces = ["inertia"], float(len(history.time))
-    two_mode = observation.risk.sends.sum() + observation.risk.receives.sum() == len(history.actors)
-    if history.directed and not two_mode:
-        statistics, traces = ["inertia", "reciprocity"], 2 * traces
-    reason = "the effects whose decay is learned"
-    if not two_mode and len(history.actors) > 2:
-        paths = count_traces(history, Request("transitivity_closure", max_lag))
-        if paths <= _MOST_TWO_PATHS:
-            statistics, traces = [*statistics, "transitivity_closure"], traces + paths
-        else:
-            reason = f"transitivity_closure would add {paths:,} two-paths and a long wait"
-    yield Choice("model.statistics", statistics, reason)
+    if "intervals.max_lag" in given and config.intervals.max_lag:
+        max_lag = units.duration_in(unit, config.intervals.max_lag, "intervals.max_lag")
+    given_steps = config.intervals.steps if "intervals.steps" in given else None
+    statistics, traces = _statistics(observation, config, max_lag)
+    yield statistics
     if (busiest := _busiest(observation, max_lag)) > _BUSY_COUNT:
         traces *= 3
         yield Choice(
@@ -61,7 +54,8 @@ def advise(
     wide = finest < 0.004 * max_lag
     # However long the log, some statistic may be zero at every event, and then no model has a finite estimate.
     yield Choice("model.prior_sd", 2, "a weak prior, as some steps may see no event")
-    yield from _rhythm(observation, span)
+    if config.model.likelihood in ("exact", "paper"):
+        yield from _rhythm(observation, span)
     yield Choice("intervals.max_lag", written, f"where memory ends; the history lasts {units.spoken(span, unit)}")
     min_size = float(f"{min(finest / max_lag, 0.15):.2g}") if wide or finest > 0.005 * max_lag else 0.005
     if (least := observation.finest_lag / max_lag) > min_size:
@@ -75,13 +69,43 @@ def advise(
     yield Choice("intervals.min_size", min_size, f"no step narrower than {units.spoken(min_size * max_lag, unit)}")
     if wide:
         yield Choice("intervals.shapes", ["geometric", "increasing"], "repeats come at very different lags")
-    yield Choice(
-        "intervals.per_shape",
-        int(np.clip(_BAG_WORK / traces / 60, 1, 10)) * 10,
-        "a quick bag; the paper used 250",
-    )
+    yield from _bag_size(observation, config, traces, bool(given_steps) or room < max(_STEPS))
     if wide:
         yield Choice("bma.spacing", "log", "describe and draw the curves on a logarithmic lag axis")
+    yield Choice("check.curve", "smooth", "check the curve that gives the answer")
+
+
+def _statistics(observation: Observation, config: Config, max_lag: float) -> tuple[Choice, float]:
+    """The statistics that suit the log and that one fine fit can afford, and their number of traces."""
+    history, risk, reason = observation.history, observation.risk, "the effects whose decay is learned"
+    two_mode = risk.sends.sum() + risk.receives.sum() == len(history.actors)
+    mutual = history.directed and not two_mode
+    if config.model.likelihood == "sender_choice":
+        names = ["outdegree_sender", *["indegree_sender"] * mutual]
+        return Choice("model.statistics", names, reason), len(names) * len(history.time)
+    names = ["inertia", *["reciprocity"] * mutual]
+    traces = len(names) * len(history.time)
+    if not two_mode and len(history.actors) > 2:
+        paths = count_traces(history, Request("transitivity_closure", max_lag))
+        if paths > _MOST_TWO_PATHS or (config.model.random and min(paths, risk.size) > _MOST_FOLLOWED):
+            reason = f"transitivity_closure is given up: it would add {paths:,} two-paths and a long wait"
+        else:
+            names, traces = [*names, "transitivity_closure"], traces + paths
+    return Choice("model.statistics", names, reason), traces
+
+
+def _bag_size(observation: Observation, config: Config, traces: float, steps_settled: bool) -> Iterator[Choice]:
+    """As many models as fit in what the fine fit leaves. One step count keeps the smallest bag small."""
+    followed = observation.risk.size if config.risk_set.presence else min(observation.risk.size, traces / 2)
+    each = traces + (_TRACES_PER_DYAD * followed + _TRACES_PER_MODEL) * bool(config.model.random)
+    models = _BAG_WORK / each - _FINE_FIT
+    reason = "a quick bag, to cross-check the smooth curve; the paper used 250"
+    if models >= 12 or steps_settled:
+        per_shape = int(np.clip(models / 6, 2, 100))
+        yield Choice("intervals.per_shape", per_shape // 10 * 10 or per_shape, reason)
+    else:
+        yield Choice("intervals.steps", [4], "each model is slow to fit")
+        yield Choice("intervals.per_shape", int(max(models / 2, 1)), reason)
 
 
 def _max_lag(observation: Observation, span: float) -> tuple[float, str | float]:

@@ -14,6 +14,7 @@ import yaml
 from remdecay_cli.basics import paths, units
 from remdecay_cli.basics.errors import InputError
 from remdecay_cli.basics.summary import Cell, Summary, Table
+from remdecay_cli.commands.adjusting import adjust
 from remdecay_cli.commands.advice import Choice, advise
 from remdecay_cli.config.document import Document
 from remdecay_cli.config.loading import validate
@@ -128,11 +129,9 @@ def _choose(events: Path, settings: dict[str, Any]) -> tuple[list[Choice], list[
         choices.append(Choice("events.ties", observation.ties, _ties_reason(observation)))
     settled = [guess.warning for guess in observation.log.guesses if guess.applied]
     cautions = [text for text in observation.warnings if text not in settled]
-    advice = advise(
-        observation,
-        settings.get("intervals.max_lag"),
-        config.intervals.steps if "intervals.steps" in settings else None,
-    )
+    choices += adjust(observation, config)
+    config = _config(events, _active(choices) | settings)
+    advice = advise(observation, config, settings)
     return [*choices, *advice], cautions
 
 

@@ -1,6 +1,6 @@
 """The fit stage: fit every model of the bag."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TypedDict
 
 from remdecay_cli.basics.errors import InputError, RunError, abridged, counted
@@ -79,7 +79,8 @@ def _build(context: Context, out: Staging) -> tuple[Facts, Summary]:
     out.afterwards = progress.discard
     if work.engine.random and work.pilot and work.pilot.random:
         outcome.random = write_random(out, work.engine, work.pilot.random, work.actors)
-    return summarise_fits(context, outcome, work.engine, work.waic)
+    facts, summary = summarise_fits(context, outcome, work.engine, work.waic)
+    return facts, replace(summary, warnings=[*summary.warnings, *work.cautions])
 
 
 def require_any_fitted(context: Context) -> None:

@@ -104,6 +104,7 @@ def _build(context: Context, out: Staging) -> tuple[Facts, Summary]:
         require_known_terms,
         require_lag_within,
         require_pointwise_room,
+        require_room_for_random,
         scoring,
     )
     from remdecay_cli.stages.parts.study_files import save_study
@@ -113,6 +114,7 @@ def _build(context: Context, out: Staging) -> tuple[Facts, Summary]:
     observation = read_observation(config)
     history, axis = observation.history, observation.log.axis
     require_lag_within(config.intervals, axis.unit, history.end - float(history.time[0]))
+    require_room_for_random(config, len(history.actors))
     _, points = scoring(config, history, axis.unit)
     # What `fit` would refuse; but a command that does without the bag's fits may go on.
     if before_fit := "fit" in context.ahead() or context.ahead() == {"stats"}:

@@ -75,10 +75,13 @@ def make_blocks(study: Study, pooled: bool = True) -> list[Block]:
     return blocks
 
 
+def has_actor_traces(study: Study) -> bool:
+    return any((term.traces.sender == ANYONE).any() or (term.traces.receiver == ANYONE).any() for term in study.terms)
+
+
 def _distinguished_dyads(study: Study, event_codes: Ints, pooled: bool) -> Ints:
     risk = study.risk
-    of_actors = ((term.traces.sender == ANYONE).any() or (term.traces.receiver == ANYONE).any() for term in study.terms)
-    if not pooled or any(of_actors):
+    if not pooled or has_actor_traces(study):
         require_listable(risk.size)
         return risk.codes()
     touched = [_distinct(risk.code(term.traces.sender, term.traces.receiver)) for term in study.terms]

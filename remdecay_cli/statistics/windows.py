@@ -69,7 +69,7 @@ def stretches(spells: Spells, edges: Sequence[int], by_kind: Floats) -> Iterator
 def _part(changes: Changes, low: int, high: int, opening: float) -> Changes:
     span = slice(changes.first[low], changes.first[high])
     first = np.append(0, changes.first[low : high + 1] - changes.first[low]).astype(np.uint32)
-    dyad, move, amount = (column[span].copy() for column in (changes.dyad, changes.move, changes.amount))
+    dyad, move, amount = changes.dyad[span].copy(), changes.move[span].copy(), changes.amount[span].copy()
     return Changes(dyad, move, changes.clock[span] - opening, amount, first)
 
 

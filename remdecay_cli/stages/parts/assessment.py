@@ -62,7 +62,8 @@ def assess_all(context: Context, study: Study) -> Assessment:
             advance(1)
             return found
 
-        found = workers.map_in_threads(run, [models[0], *shuffles, *models[1:]], jobs)
+        tasks: list[Callable[[], object]] = [models[0], *shuffles, *models[1:]]
+        found = workers.map_in_threads(run, tasks, jobs)
     results = [own for own in found if isinstance(own, Result)]
     return Assessment(results, [own if isinstance(own, Shuffle) else None for own in found[1 : 1 + count]])
 

@@ -6,12 +6,19 @@ from remdecay_cli.basics.errors import InputError
 from remdecay_cli.config.schema import Config
 from remdecay_cli.fitting.estimation import Unfittable
 from remdecay_cli.fitting.pilot import Bounds, Pilot, fit_pilot
+from remdecay_cli.stages.parts.feasibility import require_room_for_random
+from remdecay_cli.statistics.blocks import has_actor_traces
 from remdecay_cli.statistics.spells import Engine
 from remdecay_cli.statistics.study import Study
 
 
 def engine_for(config: Config, study: Study) -> Engine:
-    return Engine.prepare(study, config.model.likelihood, config.model.scaling, config.model.random)
+    model, actors = config.model, len(study.history.actors)
+    every = model.likelihood == "receiver_choice" or (model.likelihood != "sender_choice" and has_actor_traces(study))
+    require_room_for_random(config, actors, study.risk.size * every)
+    engine = Engine.prepare(study, model.likelihood, model.scaling, model.random)
+    require_room_for_random(config, actors, len(engine.codes) if model.random else 0)
+    return engine
 
 
 def pilot_for(config: Config, engine: Engine, bag: Sequence[Bounds]) -> Pilot | None:

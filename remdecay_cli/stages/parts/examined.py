@@ -27,10 +27,10 @@ def trial_bounds(context: Context) -> Bounds:
         offered = np.unique(np.concatenate([model.bounds for model in bag]))
     finite = offered[np.isfinite(offered)]
     if len(finite) <= _FEWEST_STEPS:
-        return offered.tolist()
+        return list(offered.tolist())
     steps = np.clip(round(math.log(finite[-1] / finite[0], _WIDENING)) + 1, _FEWEST_STEPS, _MOST_STEPS)
     nearest = np.abs(np.log(finite[:, None] / np.geomspace(finite[0], finite[-1], steps))).argmin(axis=0)
-    return np.union1d(finite[nearest], offered[-1:]).tolist()
+    return list(np.union1d(finite[nearest], offered[-1:]).tolist())
 
 
 def examined_model(context: Context, engine: Engine, bounds: Bounds, prior_sd: float) -> tuple[str, Stepwise]:

@@ -65,6 +65,14 @@ def require_few_parameters(size: int) -> None:
     )
 
 
+def require_room_for_random(config: Config, actors: int, followed: int = 0) -> None:
+    if config.model.random:
+        remedy = "Keep the most active with risk_set.top, or remove model.random."
+        limits.require("actors for model.random", actors, limits.RANDOM_ACTORS, remedy)
+        remedy += " Stays, degree statistics, actors' covariates and receiver_choice need every dyad followed."
+        limits.require("dyads to follow with model.random", followed, limits.RANDOM_DYADS, remedy, bytes_each=2000)
+
+
 def require_pointwise_room(config: Config, points: int) -> None:
     if any(SCHEMES[name].pointwise for name in config.bma.weights):
         remedy = "Lower intervals.per_shape, or set bma.weights: [bic, waic]."

@@ -15,6 +15,7 @@ from remdecay_cli.stages.intervals import load_bag
 from remdecay_cli.stages.parts import feasibility
 from remdecay_cli.stages.parts.engines import engine_for, pilot_for
 from remdecay_cli.stages.parts.fit_files import as_part
+from remdecay_cli.stages.parts.random_effects import entangled
 from remdecay_cli.stages.parts.study_files import load_study
 from remdecay_cli.stages.running.context import Context
 from remdecay_cli.workspace import workers
@@ -39,7 +40,7 @@ class Work:
         context.store.confirm_turn()  # or another command may have swapped the files just read
         self.waic = WaicSettings(first, config.waic.ahead, config.waic.method, config.waic.draws, config.seed)
         self.engine = engine_for(config, study)
-        self.actors = study.history.actors
+        self.actors, self.cautions = study.history.actors, list(entangled(study, config.model.random))
         feasibility.require_few_parameters(len(self.engine.all_columns(max(len(model.bounds) for model in self.bag))))
 
     @cached_property

@@ -1,18 +1,22 @@
 """The random effects' tables, and their spread in plain words."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
 import pyarrow as pa
 
+from remdecay_cli.basics.errors import abridged
 from remdecay_cli.basics.summary import Cell, Table, show
 from remdecay_cli.fitting.mixed import effects
 from remdecay_cli.fitting.mixed.variances import RandomFit
 from remdecay_cli.stages.fit import RANDOM, RANDOM_EFFECTS
+from remdecay_cli.statistics.catalogue import ANYONE
 from remdecay_cli.statistics.spells import Engine
+from remdecay_cli.statistics.study import Study, Term
 from remdecay_cli.workspace.staging import Staging
 
+_OWN_COUNTS = ("inertia", "outdegree_sender", "indegree_receiver")
 _WEAK, _STRONG = 0.2, 0.7
 _SDS = {
     "sender_sd": ("an actor one SD above the typical one", "sends", "actors do not differ in how much they send"),
@@ -39,6 +43,26 @@ def write_random(out: Staging, engine: Engine, fit: RandomFit, actors: Sequence[
             columns = [pa.repeat(kind, len(events)), *ends, events.astype(np.int64), *numbers]
             file.write_table(pa.table(columns, schema=RANDOM_EFFECTS.schema))
     return spread
+
+
+def entangled(study: Study, random: Sequence[str]) -> Iterator[str]:
+    """Warnings of terms that the events alone cannot tell from the random effects."""
+
+    def among_random(term: Term) -> bool:
+        of_actors = ((term.traces.sender == ANYONE) | (term.traces.receiver == ANYONE)).all()
+        return "pairs" in random or ("actors" in random and bool(of_actors))
+
+    shared = [term for term in study.terms if among_random(term)]
+    if fixed := [term.name for term in shared if term.role == "covariate" and np.isneginf(term.traces.anchor).all()]:
+        yield (
+            f"The events cannot tell {abridged(', '.join(fixed), 200)} from model.random, as such a covariate never changes. Its "
+            "estimate compares different actors or pairs, and assumes that their own effects are unrelated to it."
+        )
+    if lasting := [term.name for term in shared if term.role == "control" and term.statistic in _OWN_COUNTS]:
+        yield (
+            f"The events can hardly tell {', '.join(lasting)} from model.random: both stand for lasting differences, so "
+            "their estimates and the SDs are fragile. Keep one of the two."
+        )
 
 
 def in_words(spread: Mapping[str, float | None], directed: bool) -> Table:

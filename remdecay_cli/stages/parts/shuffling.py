@@ -76,7 +76,7 @@ def verdict(shuffles: Sequence[Shuffle | None], unit: str) -> tuple[Verdict, str
         return Verdict(CHECK, None, None, "no test, as the shuffled log could not be fitted"), ""
     statistic = sum(float(steps.estimate @ np.linalg.solve(steps.covariance, steps.estimate)) for *_, steps in fitted)
     distances = [np.abs(steps.estimate) / np.sqrt(np.diag(steps.covariance)) for *_, steps in fitted]
-    which, step = np.unravel_index(np.argmax(distances), np.shape(distances))
+    which, step = divmod(int(np.argmax(distances)), len(distances[0]))
     bounds, term, steps = fitted[which]
     lags = f"up to {units.spoken(bounds[step], unit)}" if np.isfinite(bounds[step]) else "without limit"
     lags = f"from {units.spoken(bounds[step - 1], unit)} {lags}" if step else lags

@@ -1,0 +1,39 @@
+"""The settings with which `init` keeps lasting differences, rhythm, and coming and going from passing for memory."""
+
+from collections.abc import Iterator
+
+from remdecay_cli.basics import limits
+from remdecay_cli.commands.advice import Choice
+from remdecay_cli.config.schema import Config
+from remdecay_cli.study.observation import Observation
+from remdecay_cli.study.presence import measure_spans
+
+# With stays, every dyad is followed one by one. Past this many, `run` would take more than a few minutes.
+_DYADS_WITH_STAYS = 160_000
+
+
+def adjust(observation: Observation, config: Config) -> Iterator[Choice]:
+    """`config` holds what the user gave."""
+    history, model, dyads = observation.history, config.model, observation.risk.size
+    of_time = model.time_of_day or model.weekday != "none" or any(own.effect == "global" for own in model.covariates)
+    if not of_time and "likelihood" not in model.model_fields_set:
+        yield Choice("model.likelihood", "ordinal", "only who acts next, so that no rhythm or drift passes for memory")
+    random = ["actors"] if model.likelihood == "sender_choice" else ["actors", "pairs"]
+    if len(history.actors) > limits.RANDOM_ACTORS:
+        reason = (
+            f"given up, as it takes at most {limits.RANDOM_ACTORS:,} actors, so busy pairs will pass for memory; "
+            f"to use it, set risk_set.top: {limits.RANDOM_ACTORS}"
+        )
+        yield Choice("model.random", random, reason, active=False)
+    elif dyads > 1:
+        yield Choice("model.random", random, "some actors and pairs are simply busier, which is no memory")
+    spans = measure_spans(history.time, history.sender, history.receiver)
+    if spans.short and observation.presence is None:
+        if dyads <= _DYADS_WITH_STAYS:
+            yield Choice("risk_set.presence", "active", f"actors come and go: {spans.reason}")
+        else:
+            reason = (
+                f"actors come and go, which passes for long memory; given up, as following {dyads:,} dyads is slow, "
+                "so set risk_set.top: 400 with it"
+            )
+            yield Choice("risk_set.presence", "active", reason, active=False)
