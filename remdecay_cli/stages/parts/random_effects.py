@@ -55,13 +55,14 @@ def entangled(study: Study, random: Sequence[str]) -> Iterator[str]:
     shared = [term for term in study.terms if among_random(term)]
     if fixed := [term.name for term in shared if term.role == "covariate" and np.isneginf(term.traces.anchor).all()]:
         yield (
-            f"The events cannot tell {abridged(', '.join(fixed), 200)} from model.random, as such a covariate never changes. Its "
-            "estimate compares different actors or pairs, and assumes that their own effects are unrelated to it."
+            f"The events cannot tell {abridged(', '.join(fixed), 200)} from model.random, as such a covariate "
+            "never changes. Its estimate compares different actors or pairs, and assumes that their own effects are "
+            "unrelated to it."
         )
     if lasting := [term.name for term in shared if term.role == "control" and term.statistic in _OWN_COUNTS]:
         yield (
-            f"The events can hardly tell {', '.join(lasting)} from model.random: both stand for lasting differences, so "
-            "their estimates and the SDs are fragile. Keep one of the two."
+            f"The events can hardly tell {', '.join(lasting)} from model.random: both stand for lasting differences, "
+            "so their estimates and the SDs are fragile. Keep one of the two."
         )
 
 
