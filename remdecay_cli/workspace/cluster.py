@@ -2,6 +2,7 @@
 
 import contextlib
 import functools
+import logging
 import operator
 import pickle
 import sys
@@ -63,7 +64,7 @@ class Cluster:
             raise InputError(
                 "--scheduler needs Dask. Install remdecay with the extra [dask], here and on the workers."
             ) from None
-        with warnings.catch_warnings():
+        with _without_dasks_log(), warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Sending large graph")
             try:
                 client = distributed.Client(self.address, timeout=CONNECT_SECONDS, set_as_default=False)
@@ -82,6 +83,20 @@ class Cluster:
                         f"The Dask cluster at {self.address} failed ({repr(error)[:300]}). Check that its scheduler "
                         "still runs and that its workers have enough memory. The same command resumes."
                     ) from None
+
+
+@contextlib.contextmanager
+def _without_dasks_log() -> Iterator[None]:
+    """It prints tracebacks of failures that get a message here."""
+    loggers = [logging.getLogger(name) for name in ("distributed", "distributed.client")]
+    levels = [logger.level for logger in loggers]
+    try:
+        for logger in loggers:
+            logger.setLevel(logging.CRITICAL + 1)
+        yield
+    finally:
+        for logger, level in zip(loggers, levels, strict=True):
+            logger.setLevel(level)
 
 
 class _Crew:

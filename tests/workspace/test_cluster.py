@@ -1,11 +1,13 @@
 """Dask clusters that cannot do the work: real processes, on loopback."""
 
 import contextlib
+import logging
 import os
 import shutil
 import socket
 import subprocess
 import sys
+import time
 
 import pytest
 from conftest import ROOT
@@ -32,20 +34,31 @@ def member(role, folder, *arguments):
 
 
 @pytest.fixture
-def address(tmp_path_factory):
+def cluster(tmp_path_factory):
     with socket.create_server(("127.0.0.1", 0)) as probe:
         port = probe.getsockname()[1]
-    with member("scheduler", without_remdecay(tmp_path_factory.mktemp("scheduler")), "--port", str(port)):
+    with member("scheduler", without_remdecay(tmp_path_factory.mktemp("scheduler")), "--port", str(port)) as scheduler:
         Client(f"tcp://127.0.0.1:{port}", timeout=90).close()
-        yield f"tcp://127.0.0.1:{port}"
+        yield f"tcp://127.0.0.1:{port}", scheduler
 
 
-def test_a_cluster_is_refused_until_it_has_workers_of_this_release(tiny, address, tmp_path_factory):
+def test_a_cluster_needs_workers_of_this_release_and_its_scheduler(
+    tiny, cluster, tmp_path_factory, monkeypatch, caplog
+):
+    address, scheduler = cluster
+
     def fit(code, *options):
         return tiny.run("fit", "--scheduler", address, *options, code=code).stderr
 
     def worker(folder):
         return member("worker", folder, address, "--no-nanny", "--nthreads", "1")
+
+    def lose_scheduler():
+        scheduler.kill()
+        client = next(client for client in Client._instances if client.status != "closed")
+        while client.status == "running":
+            time.sleep(0.01)
+        raise ConnectionResetError
 
     assert "No worker came" in fit(1, "--worker-wait", "0")
     with worker(without_remdecay(tmp_path_factory.mktemp("bare"))):
@@ -57,6 +70,10 @@ def test_a_cluster_is_refused_until_it_has_workers_of_this_release(tiny, address
         assert "Install the same release" in fit(1)
     with worker(ROOT):
         fit(0)
+        monkeypatch.setattr(logging.getLogger("distributed"), "propagate", True)
+        monkeypatch.setattr("remdecay_cli.workspace.cluster._Crew.result", lambda *_: lose_scheduler())
+        assert "scheduler still runs" in fit(1, "--force")
+    assert [record for record in caplog.records if record.exc_info] == []
     assert tiny.table("fits").status.tolist() == ["ok"] * 3
 
 
