@@ -6,13 +6,12 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from remdecay_cli.averaging import findings
-from remdecay_cli.averaging.curves import Description
 from remdecay_cli.averaging.draws import Draws
 from remdecay_cli.averaging.schemes import SCHEMES, Evidence
 from remdecay_cli.basics import limits
 from remdecay_cli.basics.arrays import Floats
 from remdecay_cli.basics.errors import InputError, abridged
+from remdecay_cli.basics.posterior import UNCLEAR_START, Description
 from remdecay_cli.basics.summary import Summary
 from remdecay_cli.stages import fit, intervals
 from remdecay_cli.stages.parts.feasibility import require_pointwise_room
@@ -104,7 +103,7 @@ def _difference_rows(average: "Average", lags: Floats) -> Iterator[tuple[Any, ..
 
 
 def _comparison_rows(average: "Average", _lags: Floats) -> Iterator[tuple[Any, ...]]:
-    return ((*pair, share, findings.UNCLEAR_START if share is None else None) for pair, share in average.longer.items())
+    return ((*pair, share, UNCLEAR_START if share is None else None) for pair, share in average.longer.items())
 
 
 def _write(out: Staging, averages: list["Average"], lags: Floats) -> None:

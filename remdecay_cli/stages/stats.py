@@ -61,6 +61,7 @@ class Facts:
     resolution: float
     traces: int
     memory_terms: list[list[Any]]  # each one's name, statistic, and event type or group
+    finest_lag: float = 0.0  # that the times can resolve
 
 
 def _settings(context: Context) -> Settings:
@@ -165,6 +166,7 @@ def _summary(
         resolution=resolution,
         traces=traces,
         memory_terms=[[term.name, term.statistic, term.part] for term in study.terms if term.role == "memory"],
+        finest_lag=observation.finest_lag,
     )
     cautions = [*observation.warnings, *(text for covariate in covariates for text in covariate.warnings)]
     cautions += clock_warnings(axis, config.model.time_of_day, config.model.weekday)
