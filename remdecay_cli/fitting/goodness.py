@@ -106,12 +106,14 @@ def ranks(likelihood: Likelihood, coefficients: Floats) -> Floats:
     shift, leaving = spells.by_kind(effects), spells.by_kind(0 * effects, 1.0)
     for (block, changes), dyads in zip(spells, engine.places, strict=True):
         size, strata, done = np.exp(block.log_size), engine.strata(block), 0
-        log_rate, absent = offset[dyads].copy(), np.zeros(len(size))
+        log_rate, absent = np.zeros((2, block.targets))
+        log_rate[: len(size)] = offset[dyads]
         for place, stop in enumerate(changes.first[cells + 1].tolist()):
             kind, amount = kinds_and_amounts(changes, slice(done, stop))
             np.add.at(log_rate, changes.dyad[done:stop], shift[kind] * amount)
             np.add.at(absent, changes.dyad[done:stop], leaving[kind] * amount)
-            lead, sizes, done = own[place] - log_rate, size * ((absent == 0) & (strata == event_strata[place])), stop
+            lead, done = own[place] - block.by_dyad(log_rate), stop
+            sizes = size * ((block.by_dyad(absent) == 0) & (strata == event_strata[place]))
             lower[place] += sizes @ (lead >= 1e-9)
             equal[place] += sizes @ (np.abs(lead) < 1e-9)
             at_risk[place] += sizes.sum()

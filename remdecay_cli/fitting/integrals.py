@@ -7,6 +7,8 @@ import numpy as np
 
 from remdecay_cli.basics.arrays import Floats
 from remdecay_cli.fitting import passes
+from remdecay_cli.fitting.factored import by_cell, by_dyad
+from remdecay_cli.fitting.factored.rates import Rates
 from remdecay_cli.fitting.passes import Totals
 from remdecay_cli.kernels.simd import LANES, WIDEST
 from remdecay_cli.statistics.blocks import Block
@@ -36,6 +38,8 @@ class Moments(NamedTuple):
 
 def moments(spells: Spells, log_rate: LogRate, basis: Floats | None, pace: Floats | None = None) -> Moments:
     """Sums over spells of their expected events w. `pace` is that of `Spells.runs`."""
+    if spells.engine.factored:
+        return Moments(*by_dyad.moments(_rates(spells, log_rate), basis, pace, log_rate.offset is not None))
     effects, dyads = _effects(spells, log_rate), spells.engine.places[-1].stop
     slabs = [] if basis is None else _slabs(spells, basis)
     outers, tally = [np.zeros(slab.shape) for slab in slabs], np.zeros((len(effects), passes.TALLIES))
@@ -48,12 +52,12 @@ def moments(spells: Spells, log_rate: LogRate, basis: Floats | None, pace: Float
         for number, (slab, outer, first) in enumerate(zip(slabs, outers, firsts, strict=True)):
             sums = passes.Sums(np.zeros(tally.shape) if number else tally, expected[place], outer, first[place])
             passes.information_kernel(slab.shape[1])(runs, start, effects, slab, sums)
-    second = by_dyad = None
+    second = each = None
     if basis is not None:
         second = -basis.T @ spells.by_column(np.hstack(outers)[:, : basis.shape[1]])
         second = (second + second.T) / 2
-        by_dyad = None if log_rate.offset is None else np.hstack(firsts)[:, : basis.shape[1]]
-    return Moments(expected, -spells.by_column(passes.by_kind(tally)), second, by_dyad)
+        each = None if log_rate.offset is None else np.hstack(firsts)[:, : basis.shape[1]]
+    return Moments(expected, -spells.by_column(passes.by_kind(tally)), second, each)
 
 
 def totals(spells: Spells, log_rate: LogRate, basis: Floats | None, centre: Floats | None = None) -> Totals:
@@ -61,6 +65,8 @@ def totals(spells: Spells, log_rate: LogRate, basis: Floats | None, centre: Floa
 
     The statistics are expressed in `basis`, less each dyad's `centre`, and padded with zeros.
     """
+    if spells.engine.factored:
+        return by_cell.totals(_rates(spells, log_rate), basis, centre)
     engine, timeline = spells.engine, spells.engine.timeline
     stratified = engine.likelihood == "receiver_choice"
     effects = _effects(spells, log_rate)
@@ -87,6 +93,8 @@ def totals(spells: Spells, log_rate: LogRate, basis: Floats | None, centre: Floa
 
 def along(spells: Spells, log_rate: LogRate, values: Floats) -> Floats:
     """Each dyad's integral of its rate times `values`, which have a row for each cell, or if untimed each choice."""
+    if spells.engine.factored:
+        return by_dyad.along(_rates(spells, log_rate), values)
     from scipy.sparse import csr_array
 
     engine, effects, clock = spells.engine, _effects(spells, log_rate), spells.engine.timeline.clock
@@ -112,6 +120,11 @@ def along(spells: Spells, log_rate: LogRate, values: Floats) -> Floats:
             out[place] = 0.0
         out[place] += csr_array((fall, row, first), shape) @ sums
     return out
+
+
+def _rates(spells: Spells, log_rate: LogRate) -> Rates:
+    start = log_rate.start(spells.engine.blocks[0], slice(None))
+    return Rates.of(spells, start, spells.by_kind(log_rate.effects, ABSENT))
 
 
 def _effects(spells: Spells, log_rate: LogRate) -> Floats:

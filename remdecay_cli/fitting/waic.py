@@ -14,6 +14,7 @@ import numpy as np
 from remdecay_cli.basics.arrays import Floats, Ints
 from remdecay_cli.fitting import integrals
 from remdecay_cli.fitting.estimation import Estimate
+from remdecay_cli.fitting.factored.within import spells_within
 from remdecay_cli.fitting.likelihood import Likelihood
 from remdecay_cli.fitting.passes import Totals
 from remdecay_cli.kernels.compiled import kernel
@@ -161,6 +162,11 @@ def _standard_draws(size: int, draws: int, seed: int) -> Floats:
     return np.linalg.solve(np.linalg.cholesky(sample @ sample.T / (draws - 1)), sample)
 
 
+def _to_second_order(weight: float, slope: Floats, curvature: Floats, noise: Floats) -> Floats:
+    expected: Floats = weight + slope @ noise + np.einsum("ij,ij->j", noise, curvature @ noise) / 2
+    return expected
+
+
 @dataclass(frozen=True)
 class _Sampler:
     likelihood: Likelihood
@@ -184,6 +190,9 @@ class _Sampler:
             replay, strata = Replay(likelihood.spells, block, changes), engine.strata(block)
             for number, point in enumerate(points):
                 for cell in range(first_cell[point], timeline.point_cell[point] + 1):
+                    if engine.factored:
+                        expected[number] += self._from_parts(replay, cell, level, noise)
+                        continue
                     rows, exposure, dyads = replay.within(cell)
                     for row in range(first_sum[number], first_sum[number + 1]):
                         kept = strata[dyads] == choices.stratum[sums[row]] if choices.stratified else slice(None)
@@ -209,6 +218,21 @@ class _Sampler:
             rows, logs = rows - own.centre[dyads], logs + own.offset[dyads]
         return rows @ self.root, logs
 
+    def _from_parts(self, replay: Replay, cell: int, level: float, noise: Floats) -> Floats:
+        """A cell's expected events under a factored engine, which never lists the nearly certain spells."""
+        spells, lead, own = self.likelihood.spells, self.likelihood.lead, self.fit.own
+        read, targets = replay.versions(cell)
+        rows = np.hstack([np.zeros((len(read), lead)), read[:, : spells.size]])
+        of_dyad = targets < len(spells.engine.codes)
+        rows[of_dyad, :lead] = self.likelihood.timeline.baseline[cell]
+        logs = np.where(read[:, spells.size] == 0, rows @ self.fit.coefficients + level * of_dyad, -np.inf)
+        if own is not None and own.centre is not None:
+            rows[of_dyad] -= own.centre[targets[of_dyad]]
+            logs[of_dyad] += own.offset[targets[of_dyad]]
+        certain = _NEARLY_CERTAIN if self.settings.method == "auto" else 0.0
+        calm, rows, logs = spells_within(spells, cell, rows @ self.root, logs, certain)
+        return _to_second_order(*calm, noise) + self._expected(rows, logs, noise)
+
     def _expected(self, rows: Floats, log_expected: Floats, noise: Floats) -> Floats:
         total = np.zeros(noise.shape[1])
         if self.settings.method == "auto":
@@ -220,8 +244,7 @@ class _Sampler:
             calm = variance < _NEARLY_CERTAIN
             calm[order[np.cumsum(third_order[order]) < _NEGLIGIBLE]] = True
             weight, steady = weight[calm], rows[calm]
-            curvature = steady.T @ (weight[:, None] * steady)
-            total += weight.sum() + (weight @ steady) @ noise + np.einsum("ij,ij->j", noise, curvature @ noise) / 2
+            total += _to_second_order(weight.sum(), weight @ steady, steady.T @ (weight[:, None] * steady), noise)
             rows, log_expected, noise = (
                 rows[~calm].astype(np.float32),
                 log_expected[~calm],

@@ -6,6 +6,7 @@ registers the processor has.
 """
 
 from collections.abc import Callable
+from functools import reduce
 from typing import Any, cast
 
 from llvmlite import ir
@@ -106,6 +107,29 @@ def store(_: Any, matrix: Any, index: Any, row: Any) -> Any:
 @_instruction
 def multiply_add(_: Any, left: Any, right: Any, addend: Any) -> Any:
     return _lanewise(_fuse, left, right, addend)
+
+
+@_instruction
+def add(_: Any, left: Any, right: Any) -> Any:
+    return _lanewise(ir.IRBuilder.fadd, left, right)
+
+
+@_instruction
+def subtract(_: Any, left: Any, right: Any) -> Any:
+    return _lanewise(ir.IRBuilder.fsub, left, right)
+
+
+@_instruction
+def multiply(_: Any, left: Any, right: Any) -> Any:
+    return _lanewise(ir.IRBuilder.fmul, left, right)
+
+
+@_instruction
+def summed(_: Any, row: Any) -> Any:
+    def emit(_context: Any, builder: Any, _signature: Any, values: Any) -> Any:
+        return _lane_sum(builder, reduce(builder.fadd, _parts(builder, values[0], row)))
+
+    return types.float64(row), emit
 
 
 @_instruction

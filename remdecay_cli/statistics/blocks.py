@@ -2,9 +2,10 @@
 
 Traces with the same term, target and anchor form a group, and cross every bound together. A target is a
 dyad of the block, or an actor in the role of sender or receiver, which fans out to that actor's dyads.
+A factored study (`factors.py`) is one block, whose changes stay with their targets.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -47,31 +48,47 @@ class Block:
     fan_dyad: Ints
     events: Ints  # the modelled events of these dyads, by number
     event_dyad: Ints
+    parts: Ints | None = None  # if factored, the targets that add up to each dyad: itself, its sender, its receiver
+
+    @property
+    def targets(self) -> int:
+        """How many things the block's changes can belong to."""
+        return len(self.codes) if self.parts is None else len(self.fan_first) - 1
+
+    def by_dyad(self, by_target: Floats) -> Floats:
+        if self.parts is None:
+            return by_target
+        whole: Floats = by_target[self.parts].sum(axis=0)
+        return whole
 
     @cached_property
     def load(self) -> int:
-        if not len(self.fan_dyad):
+        if not len(self.fan_dyad) or self.parts is not None:
             return len(self.onsets.group)
         return int(np.diff(self.fan_first)[self.groups.target[self.onsets.group]].sum())
 
 
-def make_blocks(study: Study, pooled: bool = True) -> list[Block]:
+def make_blocks(study: Study, pooled: bool = True, factored: bool = False) -> list[Block]:
     risk, history = study.risk, study.history
     event_codes = risk.code(history.sender, history.receiver)[history.modelled]
     codes = _distinguished_dyads(study, event_codes, pooled)
     targets = [_targets(study, codes, term.traces) for term in study.terms]
     event_dyad = _positions(codes, event_codes)
     blocks = []
-    for low, high in _split(study, codes, targets):
+    for low, high in [(0, len(codes))] if factored else _split(study, codes, targets):
         local = _local_targets(study, codes, low, high)
         terms = [_within(term, local[target]) for term, target in zip(study.terms, targets, strict=True)]
         groups, onsets = _group(terms, history.tolerance)
         log_size = np.zeros(high - low)
         if codes[low] == POOL:
             log_size[0] = np.log(risk.size - len(codes) + 1)
-        fans = _fans(study, codes[low:high], needed=bool((groups.target >= high - low).any()))
+        fans = _fans(study, codes[low:high], needed=factored or bool((groups.target >= high - low).any()))
         events = np.flatnonzero((event_dyad >= low) & (event_dyad < high))
         blocks.append(Block(codes[low:high], log_size, groups, onsets, *fans, events, event_dyad[events] - low))
+    if factored:
+        sender, receiver = risk.pair(codes)
+        parts = np.stack([np.arange(len(codes)), len(codes) + sender, len(codes) + len(history.actors) + receiver])
+        return [replace(blocks[0], parts=parts)]
     return blocks
 
 

@@ -9,13 +9,15 @@ from remdecay_cli.statistics.blocks import Block
 from remdecay_cli.statistics.spells import Spells
 from remdecay_cli.statistics.sweep import TABLED, Changes
 
+_READ_AT_ONCE = 2048
+
 
 class Replay:
     """Moves through one block's cells, forwards only."""
 
     def __init__(self, spells: Spells, block: Block, changes: Changes) -> None:
         self._spells, self._block, self._changes = spells, block, changes
-        self._tally = np.zeros((len(block.codes), 2 * spells.width))
+        self._tally = np.zeros((block.targets, 2 * spells.width))
         self._position = 0
 
     def at_events(self, events: slice = slice(None)) -> Floats:
@@ -32,13 +34,14 @@ class Replay:
 
     def at_end_of(self, cell: int) -> tuple[Floats, Ints]:
         """The statistics of the dyads that are at risk when a cell ends, and their numbers."""
-        dyads = np.arange(len(self._tally))
+        dyads = np.arange(len(self._block.codes))
         rows = self._read(np.full(len(dyads), self._changes.first[cell + 1]), dyads)
         present = np.flatnonzero(rows[:, self._spells.size] == 0)
         return rows[present, : self._spells.size], present
 
     def within(self, cell: int) -> tuple[Floats, Floats, Ints]:
         """The statistics, the exposure and the dyad of each spell in a cell."""
+        assert self._block.parts is None
         changes, size, everyone = self._changes, self._spells.size, len(self._tally)
         low, high = int(changes.first[cell]), int(changes.first[cell + 1])
         dyads = np.append(changes.dyad[low:high], np.arange(everyone))
@@ -55,9 +58,30 @@ class Replay:
         kept = np.flatnonzero(exposure > 0)
         return rows[kept, :size], exposure[kept], dyads[kept]
 
+    def versions(self, cell: int) -> tuple[Floats, Ints]:
+        """In a factored block: each target's statistics as a cell opens, and then after each of the cell's changes.
+
+        The column after the model's own counts absent actors. The rows' targets come second.
+        """
+        low, high = self._changes.first[cell : cell + 2].tolist()
+        stops = np.append(np.full(len(self._tally), low), np.arange(low, high) + 1)
+        targets = np.append(np.arange(len(self._tally)), self._changes.dyad[low:high])
+        return self._read_targets(stops, targets), targets
+
     def _read(self, stops: Ints, dyads: Ints) -> Floats:
+        parts = self._block.parts
+        if parts is None:
+            return self._read_targets(stops, dyads)
+        rows = np.empty((len(stops), self._spells.width + 1))
+        for low in range(0, len(stops), _READ_AT_ONCE):
+            span = slice(low, low + _READ_AT_ONCE)
+            each = self._read_targets(np.repeat(stops[span], 3), parts[:, dyads[span]].T.ravel())
+            rows[span] = each[::3] + each[1::3] + each[2::3]
+        return rows
+
+    def _read_targets(self, stops: Ints, targets: Ints) -> Floats:
         rows = np.zeros((len(stops), self._spells.width + 1))
-        queries = stops.astype(np.uint32), dyads.astype(np.uint32)
+        queries = stops.astype(np.uint32), targets.astype(np.uint32)
         self._position = _replay(self._changes, self._spells.gains, self._position, queries, self._tally, rows)
         return rows
 

@@ -11,6 +11,7 @@ import numpy as np
 from remdecay_cli.basics.arrays import Floats, Ints
 from remdecay_cli.statistics import pacing, sweep
 from remdecay_cli.statistics.blocks import Block, make_blocks
+from remdecay_cli.statistics.factors import Factors, worth_factoring
 from remdecay_cli.statistics.saturation import saturate
 from remdecay_cli.statistics.senders import senders_alone
 from remdecay_cli.statistics.study import Role, Study
@@ -53,7 +54,8 @@ class Engine:
         timeline = make_timeline(study.history, study.periods, likelihood)
         terms = tuple((term.name, term.role) for term in study.terms)
         tolerance = study.history.tolerance
-        blocks = make_blocks(study, pooled=likelihood != "receiver_choice")
+        factored = worth_factoring(study, likelihood, scaling)
+        blocks = make_blocks(study, pooled=likelihood != "receiver_choice", factored=factored)
         return Engine(terms, blocks, timeline, tolerance, likelihood, scaling, study.risk, tuple(random))
 
     @property
@@ -63,6 +65,10 @@ class Engine:
     @property
     def timed(self) -> bool:
         return self.likelihood not in UNTIMED
+
+    @property
+    def factored(self) -> bool:
+        return self.blocks[0].parts is not None
 
     @cached_property
     def places(self) -> list[slice]:
@@ -94,7 +100,7 @@ class Engine:
 
     @property
     def load(self) -> int:
-        """Roughly the number of traces, with an actor's counted once for each of the actor's dyads."""
+        """Roughly the number of traces, with an actor's counted once for each dyad that it fans out to."""
         return sum(block.load for block in self.blocks)
 
     def columns(self, steps: int) -> list[Column]:
@@ -124,7 +130,7 @@ class Spells:
         self._changes: dict[int, Changes] = {}
         self._runs: dict[int, Runs] = {}
         # Where only a sliver of the spells could be kept, keeping any is not worth its memory.
-        self.streamed = engine.load * _LEAST_BYTES_PER_TRACE > KEPT_BYTES
+        self.streamed = not engine.factored and engine.load * _LEAST_BYTES_PER_TRACE > KEPT_BYTES
         self._room = 0 if self.streamed else KEPT_BYTES
         starts, column = [], 0
         self._siblings = np.zeros((self.width, 2), np.int64)
@@ -143,6 +149,12 @@ class Spells:
     def __iter__(self) -> Iterator[tuple[Block, Changes]]:
         for number, block in enumerate(self.engine.blocks):
             yield block, self._changes.get(number) or self._keep(self._changes, number, self._sweep(block))
+
+    @cached_property
+    def factors(self) -> Factors:
+        """What the passes of a factored engine read, in place of runs."""
+        ((block, changes),) = self
+        return Factors.of(block, changes, self.engine.timeline, self.engine.instant, 2 * self.width)
 
     def runs(self, pace: Floats | None = None) -> Iterator[tuple[Block, Runs]]:
         """The spells dyad by dyad. `pace` multiplies the exposure of each cell, or if untimed of each choice."""
@@ -179,7 +191,7 @@ class Spells:
             yield block, self._keep(self._runs, number, runs)
 
     def _keep(self, kept: dict[int, Stream], number: int, stream: Stream) -> Stream:
-        if _bytes(stream) <= self._room:
+        if _bytes(stream) <= self._room or self.engine.factored:
             kept[number] = stream
             self._room -= _bytes(stream)
         return stream
@@ -203,10 +215,10 @@ class Spells:
         capacity = len(block.onsets.time) + len(block.groups.term) * (len(self.bounds) + 1)
         out = sweep.allocate(capacity, len(timeline.end))
         changes = sweep.trim(out, sweep.sweep(block.groups, block.onsets, cells, self.bounds, self._term_column, out))
-        if len(block.fan_dyad):
+        if len(block.fan_dyad) and not self.engine.factored:
             changes = sweep.fan_out(changes, block.fan_first, block.fan_dyad)
         if self.engine.scaling == "saturating":
-            changes = saturate(changes, len(block.codes), self._siblings)
+            changes = saturate(changes, block.targets, self._siblings)
         return changes
 
 

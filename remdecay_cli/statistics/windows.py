@@ -15,10 +15,17 @@ from remdecay_cli.statistics.timeline import Timeline
 
 def until(engine: Engine, points: int) -> Engine:
     """The same dyads, observed up to the last of the first `points` event times."""
-    timeline = _between(engine.timeline, 0, points)
-    kept = [block.events < len(timeline.event_point) for block in engine.blocks]
+    return _observing(engine, 0, points)
+
+
+def _observing(engine: Engine, low: int, high: int) -> Engine:
+    timeline, (first, stop) = (
+        _between(engine.timeline, low, high),
+        engine.timeline.event_point.searchsorted([low, high]),
+    )
+    kept = [(first <= block.events) & (block.events < stop) for block in engine.blocks]
     blocks = [
-        replace(block, events=block.events[own], event_dyad=block.event_dyad[own])
+        replace(block, events=block.events[own] - first, event_dyad=block.event_dyad[own])
         for block, own in zip(engine.blocks, kept, strict=True)
     ]
     return replace(engine, timeline=timeline, blocks=blocks)
@@ -52,17 +59,22 @@ class _Stretch(Spells):
 
 
 def stretches(spells: Spells, edges: Sequence[int], by_kind: Floats) -> Iterator[tuple[Spells, Floats]]:
-    """The spells between these points, each with the dyads' sums of `by_kind` over all earlier changes."""
+    """The spells between these points, each with the dyads' sums of `by_kind` over all earlier changes.
+
+    Factored spells hold those sums themselves, since an actor's must stay with its own factor.
+    """
     engine, pieces, sums = spells.engine, [], []
     cells = (engine.timeline.point_cell[np.array(edges) - 1] + 1).tolist()
     for block, changes in spells:
-        sums.append(_total(_part(changes, 0, cells[0], 0.0), by_kind, len(block.codes)))
+        sums.append(_total(_part(changes, 0, cells[0], 0.0), by_kind, block.targets))
         pieces.append([_part(changes, low, high, engine.timeline.clock[low]) for low, high in pairwise(cells)])
     past = np.concatenate(sums)
     for (low, high), own in zip(pairwise(edges), zip(*pieces, strict=True), strict=True):
-        part = replace(engine, timeline=_between(engine.timeline, low, high))
-        yield _Stretch(part, spells.bounds.tolist(), list(own)), past
-        added = (_total(changes, by_kind, len(block.codes)) for block, changes in zip(engine.blocks, own, strict=True))
+        stretch = _Stretch(_observing(engine, low, high), spells.bounds.tolist(), list(own))
+        if engine.factored:
+            stretch.factors = stretch.factors._replace(opening=past)
+        yield stretch, np.zeros(len(engine.codes)) if engine.factored else past
+        added = (_total(changes, by_kind, block.targets) for block, changes in zip(engine.blocks, own, strict=True))
         past = past + np.concatenate(list(added))
 
 
@@ -73,6 +85,6 @@ def _part(changes: Changes, low: int, high: int, opening: float) -> Changes:
     return Changes(dyad, move, changes.clock[span] - opening, amount, first)
 
 
-def _total(changes: Changes, by_kind: Floats, dyads: int) -> Floats:
+def _total(changes: Changes, by_kind: Floats, targets: int) -> Floats:
     kind, amount = kinds_and_amounts(changes, slice(None))
-    return np.bincount(changes.dyad, by_kind[kind] * amount, dyads).astype(float)
+    return np.bincount(changes.dyad, by_kind[kind] * amount, targets).astype(float)

@@ -1,0 +1,160 @@
+"""Each cell's integrals of the rate, summed over the dyads.
+
+For each lane, the kernel keeps the sums over the rows of v, v·z and v·|z|², where v is the rate and z the
+statistics, both without the lane's own part. A row's change renews its share of these, and a tick brings in
+the lanes' parts.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from remdecay_cli.basics.arrays import Floats
+from remdecay_cli.fitting.factored.rates import CHUNK, Grid, Rates, Stream, decode
+from remdecay_cli.fitting.passes import Totals
+from remdecay_cli.kernels.compiled import kernel
+from remdecay_cli.kernels.simd import add, load, multiply, multiply_add, store, summed, zeros
+
+# Sums that have had this many times their size added and taken away have lost digits, and are added up afresh.
+_TURNOVER = 1e5
+
+
+class _Values(NamedTuple):
+    """The three parts of the statistics, with each chunk of lanes in one piece."""
+
+    of_row: Floats  # rows × columns
+    of_lane: Floats  # chunks × columns × CHUNK
+    of_dyad: Floats  # rows × chunks × columns × CHUNK
+
+
+class _Sums(NamedTuple):
+    rate: Floats  # by lane
+    first: Floats  # chunks × columns × CHUNK
+    second: Floats
+    turnover: Floats
+    # What these hold of each row: its factor, and that times its statistics and their squared length.
+    held: Floats
+    held_first: Floats
+    held_second: Floats
+
+
+def totals(rates: Rates, basis: Floats | None, centre: Floats | None) -> Totals:
+    """As `integrals.totals`."""
+    spells, timeline = rates.spells, rates.spells.engine.timeline
+    unit, cells = spells.by_kind(np.zeros((spells.size, 0)) if basis is None else basis), len(timeline.end)
+    first, second = np.empty((cells, unit.shape[1])), np.zeros(cells)
+    for slab in rates.slabs(unit.shape[1]):
+        stream, grid = rates.on_grid(rates.ends[0])
+        (height, width), columns = grid.of_dyad.shape, slab.stop - slab.start
+        shape = width // CHUNK, columns, CHUNK
+        values = _Values(np.zeros((height, columns)), np.zeros(shape), np.zeros((height, *shape)))
+        if centre is not None:
+            row, lane = rates.places(stream)
+            values.of_dyad[row, lane // CHUNK, :, lane % CHUNK] = -centre[:, slab]
+        out = Totals(np.zeros(cells), np.zeros((cells, columns)), second)
+        shapes = width, shape, width, width, height, (height, columns), height
+        sums = _Sums._make(map(np.zeros, shapes))
+        if not _total(stream, grid, np.ascontiguousarray(unit[:, slab]), values, sums, out):
+            out.rate[:] = out.first[:] = second[:] = np.nan
+        first[:, slab] = out.first
+    every = Totals(out.rate, first, second)
+    return every if spells.engine.timed else Totals._make(part[1 : len(timeline.point_cell) + 1] for part in every)
+
+
+@kernel
+def _total(stream: Stream, grid: Grid, unit: Floats, values: _Values, sums: _Sums, out: Totals) -> bool:
+    """Returns False if the rates overflow."""
+    targets, moves, amounts, factors, (stops, cells, exposures), rows, lanes = stream
+    of_row, of_lane, of_dyad = grid
+    near, far, own = values
+    rate, first, second, turnover, held, held_first, held_second = sums
+    height, chunks, columns, like = len(of_row), len(of_lane) // CHUNK, unit.shape[1], zeros(CHUNK)
+    waiting, listed, gain = np.empty(height, np.int64), np.zeros(height, np.bool_), np.empty(columns)
+    low = 0
+    for tick in range(len(stops)):
+        count = 0
+        for change in range(low, stops[tick]):
+            row, lane, factor = rows[targets[change]], lanes[targets[change]], factors[change]
+            kind, amount = decode(moves[change], amounts, change)
+            chunk, place = lane // CHUNK, lane % CHUNK
+            if row < 0:
+                of_lane[lane] = factor
+                for column in range(columns):
+                    far[chunk, column, place] += amount * unit[kind, column]
+            elif lane < 0:
+                of_row[row] = factor
+                for column in range(columns):
+                    near[row, column] += amount * unit[kind, column]
+                if not listed[row]:
+                    waiting[count], listed[row], count = row, True, count + 1
+            else:
+                before, of_dyad[row, lane] = of_dyad[row, lane], factor
+                weight, square = held[row], (factor - before) * held_second[row]
+                for column in range(columns):
+                    old, weighted = own[row, chunk, column, place], held_first[row, column]
+                    new = own[row, chunk, column, place] = old + amount * unit[kind, column]
+                    lost, gained = before * (weight * old + weighted), factor * (weight * new + weighted)
+                    first[chunk, column, place] += gained - lost
+                    square += new * (gained + factor * weighted) - old * (lost + before * weighted)
+                rate[lane] += weight * (factor - before)
+                second[lane] += square
+                turnover[lane] += weight * (factor + before)
+        low, afresh = stops[tick], tick == 0
+        while True:
+            if afresh:
+                for row in range(height):
+                    waiting[row], held[row], held_second[row] = row, 0.0, 0.0
+                    for column in range(columns):
+                        held_first[row, column] = 0.0
+                for chunk in range(chunks):
+                    store(rate, chunk, like)
+                    store(second, chunk, like)
+                    store(turnover, chunk, like)
+                    for column in range(columns):
+                        store(first, chunk * columns + column, like)
+                count = height
+            for entry in range(count):
+                row, square = waiting[entry], 0.0
+                factor = of_row[row]
+                for column in range(columns):
+                    weighted = factor * near[row, column]
+                    gain[column], held_first[row, column] = weighted - held_first[row, column], weighted
+                    square += weighted * near[row, column]
+                rise, both, square_rise = factor - held[row], factor + held[row], square - held_second[row]
+                held[row], held_second[row], listed[row] = factor, square, False
+                for chunk in range(chunks):
+                    dyads, squares = load(of_dyad, row * chunks + chunk, like), add(square_rise, like)
+                    for column in range(columns):
+                        at = chunk * columns + column
+                        value = load(own, row * chunks * columns + at, like)
+                        moved = multiply_add(rise, value, gain[column])
+                        store(first, at, multiply_add(dyads, moved, load(first, at, like)))
+                        squares = multiply_add(value, add(moved, gain[column]), squares)
+                    store(rate, chunk, multiply_add(rise, dyads, load(rate, chunk, like)))
+                    store(second, chunk, multiply_add(dyads, squares, load(second, chunk, like)))
+                    store(turnover, chunk, multiply_add(both, dyads, load(turnover, chunk, like)))
+            rates, turned, squares = like, like, like
+            for chunk in range(chunks):
+                weights = load(of_lane, chunk, like)
+                rates = multiply_add(weights, load(rate, chunk, like), rates)
+                turned = multiply_add(weights, load(turnover, chunk, like), turned)
+                squares = multiply_add(weights, load(second, chunk, like), squares)
+            total = summed(rates)
+            if summed(turned) <= _TURNOVER * total < np.inf:
+                break
+            if afresh:
+                return False
+            afresh = True
+        cell, exposure = cells[tick], exposures[tick]
+        for column in range(columns):
+            firsts = like
+            for chunk in range(chunks):
+                weights, value = load(of_lane, chunk, like), load(far, chunk * columns + column, like)
+                without = load(first, chunk * columns + column, like)
+                whole = multiply_add(load(rate, chunk, like), value, without)
+                firsts = multiply_add(weights, whole, firsts)
+                squares = multiply_add(multiply(weights, value), add(without, whole), squares)
+            out.first[cell, column] += exposure * summed(firsts)
+        out.rate[cell] += exposure * total
+        out.second[cell] += exposure * summed(squares)
+    return True

@@ -1,0 +1,254 @@
+"""Each dyad's integral of its rate, and the moments that follow from it by parts.
+
+With C_j the integral of lane j's factor and P_ij the product of the other two, a dyad has gathered
+W_ij = A_ij + P_ij·C_j, where A_ij takes up each change of P_ij. A change of a lane's actor thus costs nothing.
+
+The integral of any f(x) is minus the sum, over the changes, of W times the change in f. Each run adds what the
+rows' changes bring to x and x·x', so the senders and the receivers each have one run as the rows.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from remdecay_cli.basics.arrays import Floats, Ints
+from remdecay_cli.fitting.factored.rates import CHUNK, Grid, Rates, Stream, decode
+from remdecay_cli.kernels.compiled import inlined, kernel
+from remdecay_cli.kernels.simd import add, load, multiply, multiply_add, store, subtract, summed, zeros
+from remdecay_cli.statistics.factors import OF_DYAD, OF_RECEIVER, OF_SENDER
+
+# C_j starts again from 0 before it can drown what it gains: when its factor or the pace has fallen this far
+# below its peak, and after this many ticks for each row.
+_FALL, _TICKS_PER_ROW = 1e-3, 16
+_CACHED_COLUMNS = 4
+
+
+class _Gathered(NamedTuple):
+    settled: Floats  # A: rows × paces × lanes
+    product: Floats  # P: rows × lanes
+    integral: Floats  # C: paces × lanes
+
+
+class _Part(NamedTuple):
+    """One part's statistics y, in the columns of the basis that it can move."""
+
+    columns: Ints
+    unit: Floats  # kinds × columns
+    value: Floats  # rows or dyads × columns, but columns × lanes
+
+
+class _Sums(NamedTuple):
+    tally: Floats  # by kind: amount × W. Empty if only W is wanted.
+    outer: Floats  # kinds × the basis: the same times y, of which the second moments are the symmetric sum
+    row_first: Floats  # rows × the rows' columns × lanes: in the end, each dyad's Σ w·y
+    dyad_first: Floats  # dyads × the dyads' columns, likewise
+    of_dyads: bool  # whether this run counts what concerns the dyads' part alone
+
+
+def moments(
+    rates: Rates, basis: Floats | None, pace: Floats | None, each: bool
+) -> tuple[Floats, Floats, Floats | None, Floats | None]:
+    """The fields of `integrals.Moments`; the last only if `each` dyad's is wanted."""
+    spells, factors = rates.spells, rates.spells.factors
+    unit = spells.by_kind(np.zeros((spells.size, 0)) if basis is None else basis)
+    paces = np.ones((len(spells.engine.timeline.end), 1)) if pace is None else _by_cell(rates, pace[:, None])
+    dyads, tally, outer = len(factors.block.codes), np.zeros(len(unit)), np.zeros(unit.shape)
+    firsts = np.zeros((dyads if each else 0, unit.shape[1]))
+    ends = [end for end in rates.ends if factors.moved[end].any()] or [OF_SENDER]
+    for end in ends:
+        stream, grid = rates.on_grid(end)
+        (height, width), (row, lane) = grid.of_dyad.shape, rates.places(stream)
+        near, far, own = (factors.columns(part, unit) for part in (end, OF_SENDER + OF_RECEIVER - end, OF_DYAD))
+        parts = (
+            _part(near, unit, (height, len(near))),
+            _part(far, unit, (len(far), width)),
+            _part(own, unit, (dyads, len(own))),
+        )
+        sums = _Sums(tally, outer, np.zeros((height, len(near), width)), np.zeros((dyads, len(own))), end == ends[0])
+        expected = _run(stream, grid, paces, parts, sums)[row, 0, lane]
+        if each:
+            firsts[:, near] += sums.row_first[row, :, lane]
+            firsts[:, own] += sums.dyad_first
+    if basis is None:
+        return expected, -spells.by_column(tally), None, None
+    half = -unit.T @ outer
+    return expected, -spells.by_column(tally), half + half.T, firsts if each else None
+
+
+def along(rates: Rates, values: Floats) -> Floats:
+    """As `integrals.along`."""
+    nothing = np.zeros((0, 0))
+    parts = (_Part(np.zeros(0, np.int64), nothing, nothing),) * 3
+    sums = _Sums(np.zeros(0), nothing, np.zeros((0, 0, 0)), nothing, False)
+    out = np.empty((len(rates.spells.factors.block.codes), values.shape[1]))
+    for slab in rates.slabs(values.shape[1], _CACHED_COLUMNS):
+        stream, grid = rates.on_grid(rates.ends[0])
+        row, lane = rates.places(stream)
+        out[:, slab] = _run(stream, grid, _by_cell(rates, values[:, slab]), parts, sums)[row, :, lane]
+    return out
+
+
+def _part(columns: Ints, unit: Floats, shape: tuple[int, int]) -> _Part:
+    return _Part(columns, np.ascontiguousarray(unit[:, columns]), np.zeros(shape))
+
+
+def _by_cell(rates: Rates, values: Floats) -> Floats:
+    """If untimed, the values come by choice, and the first choice is made in cell 1."""
+    engine = rates.spells.engine
+    by_cell, first = np.zeros((len(engine.timeline.end), values.shape[1])), 0 if engine.timed else 1
+    by_cell[first : first + len(values)] = values
+    return by_cell
+
+
+def _run(stream: Stream, grid: Grid, paces: Floats, parts: tuple[_Part, ...], sums: _Sums) -> Floats:
+    (height, width), count = grid.of_dyad.shape, paces.shape[1]
+    gathered = _Gathered(np.zeros((height, count, width)), np.zeros((height, width)), np.zeros((count, width)))
+    _gather(stream, grid, paces, gathered, parts, sums)
+    return gathered.settled
+
+
+@kernel
+def _gather(
+    stream: Stream, grid: Grid, paces: Floats, gathered: _Gathered, parts: tuple[_Part, ...], sums: _Sums
+) -> None:
+    """Integrate each dyad's rate times each column of `paces` into `settled`, and fill `sums` from the first."""
+    targets, moves, amounts, factors, (stops, cells, exposures), rows, lanes = stream
+    of_row, of_lane, of_dyad = grid
+    settled, product, integral = gathered
+    (near_columns, near_unit, near), (far_columns, far_unit, far), (own_columns, own_unit, own) = parts
+    tally, outer, row_first, dyad_first, of_dyads = sums
+    height, chunks, count, like = len(of_row), len(of_lane) // CHUNK, paces.shape[1], zeros(CHUNK)
+    scratch, crossed, peak = np.empty(len(of_lane)), np.empty(len(far)), np.zeros(len(of_lane))
+    restated, low, due, fastest = np.full(height, -1), 0, 0, 0.0
+    for tick in range(len(stops) + 1):
+        high = stops[tick] if tick < len(stops) else len(targets)
+        in_scratch, total = -1, 0.0
+        for change in range(low, high):
+            target = targets[change]
+            row, lane, factor = rows[target], lanes[target], factors[change]
+            kind, amount = decode(moves[change], amounts, change)
+            if row < 0:
+                of_lane[lane] = factor
+                if factor < _FALL * peak[lane]:
+                    _restart_lane(settled, product, integral, lane)
+                    peak[lane] = 0.0
+                peak[lane] = max(peak[lane], factor)
+                for column in range(len(far)):
+                    far[column, lane] += amount * far_unit[kind, column]
+                in_scratch = -1
+            elif lane < 0:
+                of_row[row] = factor
+                if not len(tally):
+                    continue
+                if in_scratch != row:
+                    in_scratch, total = row, _read_row(settled, product, integral, row, scratch)
+                    for column in range(len(far)):
+                        crossed[column] = _dot(scratch, far, column)
+                tally[kind] += amount * total
+                for column in range(len(far)):
+                    outer[kind, far_columns[column]] += amount * crossed[column]
+                for column in range(len(near_columns)):
+                    step = amount * near_unit[kind, column]
+                    outer[kind, near_columns[column]] += amount * total * (near[row, column] + step / 2)
+                    if step != 0:
+                        near[row, column] += step
+                        _add_scaled(row_first, row * len(near_columns) + column, -step, scratch)
+            else:
+                of_dyad[row, lane] = factor
+                if not len(tally):
+                    continue
+                so_far = settled[row, 0, lane] + product[row, lane] * integral[0, lane]
+                # With an actor's part, the product takes parts twice, which spares that actor's changes all work.
+                for column in range(len(near_columns)):
+                    weighted = so_far * near[row, column] + row_first[row, column, lane]
+                    outer[kind, near_columns[column]] += amount * weighted
+                if of_dyads:
+                    tally[kind] += amount * so_far
+                    for column in range(len(own_columns)):
+                        step = amount * own_unit[kind, column]
+                        outer[kind, own_columns[column]] += amount * so_far * (own[target, column] + step / 2)
+                        own[target, column] += step
+                        dyad_first[target, column] -= step * so_far
+        if tick == len(stops):
+            break
+        # P follows only now, so that it never holds a state between two simultaneous changes.
+        cell, pace = cells[tick], 0.0
+        for column in range(count):
+            pace = max(pace, abs(paces[cell, column]))
+        if tick >= due or pace < _FALL * fastest:
+            _restart(settled, product, integral)
+            for row in range(height):
+                for lane in range(len(of_lane)):
+                    product[row, lane], peak[lane] = of_row[row] * of_dyad[row, lane], of_lane[lane]
+            due, fastest = tick + _TICKS_PER_ROW * height, 0.0
+        else:
+            for change in range(low, high):
+                row, lane = rows[targets[change]], lanes[targets[change]]
+                if row < 0 or restated[row] == tick:
+                    continue
+                if lane < 0:
+                    restated[row] = tick
+                    for chunk in range(chunks):
+                        new = multiply(of_row[row], load(of_dyad, row * chunks + chunk, like))
+                        fall = subtract(load(product, row * chunks + chunk, like), new)
+                        store(product, row * chunks + chunk, new)
+                        for column in range(count):
+                            at, so_long = (row * count + column) * chunks + chunk, column * chunks + chunk
+                            store(
+                                settled, at, multiply_add(fall, load(integral, so_long, like), load(settled, at, like))
+                            )
+                else:
+                    after = of_row[row] * of_dyad[row, lane]
+                    for column in range(count):
+                        settled[row, column, lane] += (product[row, lane] - after) * integral[column, lane]
+                    product[row, lane] = after
+        for column in range(count):
+            _add_scaled(integral, column, exposures[tick] * paces[cell, column], of_lane)
+        low, fastest = high, max(fastest, pace)
+    _restart(settled, product, integral)
+
+
+@inlined
+def _read_row(settled: Floats, product: Floats, integral: Floats, row: int, out: Floats) -> float:
+    """Write a row of W, and return its sum."""
+    chunks, total = len(out) // CHUNK, zeros(CHUNK)
+    for chunk in range(chunks):
+        at = row * chunks + chunk
+        so_far = multiply_add(load(product, at, total), load(integral, chunk, total), load(settled, at, total))
+        store(out, chunk, so_far)
+        total = add(total, so_far)
+    return float(summed(total))
+
+
+@inlined
+def _dot(vector: Floats, matrix: Floats, line: int) -> float:
+    chunks, total = len(vector) // CHUNK, zeros(CHUNK)
+    for chunk in range(chunks):
+        total = multiply_add(load(vector, chunk, total), load(matrix, line * chunks + chunk, total), total)
+    return float(summed(total))
+
+
+@inlined
+def _add_scaled(matrix: Floats, line: int, scale: float, vector: Floats) -> None:
+    chunks, like = len(vector) // CHUNK, zeros(CHUNK)
+    for chunk in range(chunks):
+        at = line * chunks + chunk
+        store(matrix, at, multiply_add(scale, load(vector, chunk, like), load(matrix, at, like)))
+
+
+@kernel
+def _restart_lane(settled: Floats, product: Floats, integral: Floats, lane: int) -> None:
+    for column in range(len(integral)):
+        for row in range(len(product)):
+            settled[row, column, lane] += product[row, lane] * integral[column, lane]
+        integral[column, lane] = 0.0
+
+
+@kernel
+def _restart(settled: Floats, product: Floats, integral: Floats) -> None:
+    for column in range(len(integral)):
+        for row in range(len(product)):
+            for lane in range(integral.shape[1]):
+                settled[row, column, lane] += product[row, lane] * integral[column, lane]
+        for lane in range(integral.shape[1]):
+            integral[column, lane] = 0.0

@@ -1,0 +1,197 @@
+"""Rates kept as three factors, against the plain version and against fanning each actor's changes out."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+import pytest
+from dense import Dense, Event
+from test_against_dense import FEATURES, Case
+from test_more_terms import add_groups, add_pair_effects, add_states
+
+from remdecay_cli.fitting import goodness, integrals, waic
+from remdecay_cli.fitting.factored import rates
+from remdecay_cli.fitting.forecast import forecast
+from remdecay_cli.fitting.integrals import LogRate
+from remdecay_cli.fitting.likelihood import Likelihood
+from remdecay_cli.fitting.pilot import fit_alone
+from remdecay_cli.stages.parts.study_files import load_study
+from remdecay_cli.statistics import factors, spells
+from remdecay_cli.statistics.spells import Engine, Spells
+
+LIKELIHOODS = ["exact", "paper", "ordinal"]
+DEGREES = ["indegree_sender", "outdegree_sender", "indegree_receiver", "outdegree_receiver"]
+BOUNDS = [3, 9, 24]
+
+
+@pytest.fixture
+def forced(monkeypatch):
+    """Whether each engine so far was factored, as all are that can be."""
+    choices = []
+
+    def choose(*design):
+        choices.append(factors.can_factor(*design))
+        return choices[-1]
+
+    monkeypatch.setattr(spells, "worth_factoring", choose)
+    return choices
+
+
+def both_engines(study, likelihood, scaling="count", random=()):
+    engines = []
+    for factored in (True, False):
+        with pytest.MonkeyPatch.context() as patch:
+            patch.setattr(spells, "worth_factoring", lambda *_, factored=factored: factored)
+            engines.append(Engine.prepare(study, likelihood, scaling, random))
+    assert [engine.factored for engine in engines] == [True, False]
+    return engines
+
+
+def study_of(case):
+    case.project.configure(**case.config).run("stats")
+    return load_study(case.project.output)
+
+
+def crowd(project, statistics=("inertia", "reciprocity", *DEGREES), actors=37, events=500, **sections):
+    """More actors than one chunk of lanes holds."""
+    rng = np.random.default_rng(actors)
+    sender = rng.integers(0, actors, events) * rng.integers(0, actors, events) // actors
+    ends = {"sender": sender, "receiver": (sender + rng.integers(1, actors, events)) % actors}
+    project.write("events.csv", pd.DataFrame({"time": np.sort(rng.uniform(0, 200, events)).round(1)} | ends))
+    config = {"events": {"unit": "hours"}, "model": {"statistics": list(statistics)}, "intervals": {"bounds": [BOUNDS]}}
+    project.configure(**config | sections).run("stats")
+    return load_study(project.output)
+
+
+def integrals_of(engine, log_rate, basis, pace):
+    rng, model = np.random.default_rng(0), Spells(engine, BOUNDS)
+    centre = rng.normal(size=(len(engine.codes), basis.shape[1]))
+    rate, first, second = integrals.totals(model, log_rate, basis, centre)
+    return [
+        rate,
+        first[:, : basis.shape[1]],
+        second,
+        integrals.totals(model, log_rate, None).rate,
+        *integrals.moments(model, log_rate, basis, pace),
+        *integrals.moments(model, log_rate, None)[:2],
+        integrals.along(model, log_rate, pace[:, None] * rng.normal(size=(len(pace), 6))),
+    ]
+
+
+def paces(engine):
+    return len(engine.timeline.end if engine.timed else engine.timeline.point_cell)
+
+
+@pytest.mark.parametrize("seed", range(15))
+def test_random_designs_against_the_plain_version(project, monkeypatch, forced, seed):
+    rng, likelihood = np.random.default_rng([seed, 5]), LIKELIHOODS[seed % 3]
+    features = {name for name in FEATURES if rng.random() < 0.35 and (name, likelihood) != ("calendar", "ordinal")}
+    statistics = ["totaldegree_sender", "indegree_receiver", "inertia"]
+    if "two_mode" not in features:
+        statistics = [*rng.choice(DEGREES, 2, replace=False).tolist(), "transitivity_closure"]
+    if "saturating" in features:
+        features -= {"undirected", "controls"}
+    elif "undirected" in features or seed % 2:
+        statistics = ["totaldegree_dyad", statistics[-1]]
+    case = Case(project, features, seed, statistics)
+    dense = case.check(likelihood, monkeypatch)
+    if likelihood == "paper" and "two_mode" not in features:
+        case.plain["dyads"].sort()
+        case.check_export(dense)
+    assert set(forced) == {True}
+
+
+@pytest.mark.parametrize("likelihood", ["exact", "ordinal"])
+def test_shifts_groups_and_sums_against_the_plain_version(project, monkeypatch, forced, likelihood):
+    case = Case(project, ["presence", "saturating"], 3, ["inertia", "indegree_receiver"])
+    add_groups(case, "sender", ["indegree_receiver"])
+    add_states(case, ever=["indegree_sender"], shifts=["AB-BY", "AB-XA"])
+    add_pair_effects(case)
+    case.check(likelihood, monkeypatch)
+    assert set(forced) == {True}
+
+
+@pytest.mark.parametrize(("likelihood", "scaling"), [("exact", "count"), ("paper", "count"), ("ordinal", "saturating")])
+@pytest.mark.parametrize("statistics", [["inertia", "reciprocity", *DEGREES], ["indegree_receiver"]])
+def test_each_integral_equals_the_fanned_one(project, monkeypatch, likelihood, scaling, statistics):
+    monkeypatch.setattr(rates, "_GRID_NUMBERS", 37 * 37 * 5)  # several slabs
+    engines, rng = both_engines(crowd(project, statistics), likelihood, scaling), np.random.default_rng(1)
+    size, pace = 3 * len(statistics), rng.lognormal(size=paces(engines[0]))
+    log_rate = LogRate(-3.0, rng.normal(0, 0.2, size), rng.normal(size=len(engines[0].codes)))
+    for basis in (np.eye(size), rng.normal(size=(size, 7))):
+        for found, expected in zip(*(integrals_of(engine, log_rate, basis, pace) for engine in engines), strict=True):
+            np.testing.assert_allclose(found, expected, rtol=1e-8, atol=1e-9 * np.abs(expected).max())
+
+
+@pytest.mark.parametrize("likelihood", ["exact", "ordinal"])
+@pytest.mark.parametrize("effects", [(0, 0, 1), (0, 1, 0), (1, 0, 0), (-2, 1, 1), (1, -1, -1)])
+def test_a_burst_leaves_the_other_rates_their_digits(project, likelihood, effects):
+    """For a few hours, the factors of one dyad, sender or receiver are 1e65 times their usual size."""
+    case = Case(project, [], 1, ["inertia", "outdegree_sender", "indegree_receiver"])
+    case.config["events"]["weight"] = "weight"
+    case.plain["events"] = sorted([*case.plain["events"], Event(100, "A", "B", "pos", 3000.0)])
+    project.write("events.csv", pd.DataFrame(case.plain["events"]))
+    engine, beta = both_engines(study_of(case), likelihood)[0], np.kron(effects, [0.05, 0.01, 0])
+    points = Dense(**case.plain).points(likelihood)[:-1]
+    plain = np.array(
+        [(exposure * np.exp(risk[:, -9:] @ beta)).reshape(-1, 20).sum(axis=0) for _, risk, exposure in points]
+    )
+    model, log_rate, total = Spells(engine, case.plain["bounds"]), LogRate(0.0, beta), plain.sum(axis=1)
+    assert plain.max() > 1e50 or plain.min() < 1e-50
+    np.testing.assert_allclose(integrals.totals(model, log_rate, None).rate[-len(total) :], total, rtol=1e-9)
+    for pace in (np.ones(len(total)), 1 / total):
+        found = integrals.moments(model, log_rate, None, np.append(0.0, pace) if engine.timed else pace)
+        np.testing.assert_allclose(found.by_dyad, pace @ plain, rtol=1e-8)
+
+
+@pytest.mark.parametrize("likelihood", ["exact", "ordinal"])
+def test_a_factor_out_of_range_gives_no_finite_value(project, likelihood):
+    model = Likelihood(Spells(both_engines(crowd(project), likelihood)[0], BOUNDS))
+    for column in (-1, -7, -13):
+        wild = model.null()
+        wild[column] = 300
+        assert not np.isfinite(model.evaluate(wild).loglik)
+
+
+def test_an_actors_covariate_far_from_zero(project):
+    case, found = Case(project, ["actor_covariates", "presence"], 6, ["inertia"]), []
+    traits = pd.read_csv(project.folder / "traits.csv")
+    for level in (0, 2000):
+        project.write("traits.csv", traits.assign(score=traits.score + level))
+        model = Likelihood(Spells(both_engines(study_of(case), "ordinal")[0], BOUNDS))
+        found.append(model.evaluate(np.array([0.3, 0.2, 0.1, 0.9, -0.4]), np.eye(5)))
+    for near, far in zip(*found, strict=True):
+        np.testing.assert_allclose(far, near, rtol=1e-6, atol=1e-4)
+
+
+@pytest.mark.parametrize("random", [(), ("actors", "pairs")])
+@pytest.mark.parametrize("likelihood", ["exact", "ordinal"])
+def test_fits_and_checks_equal_the_fanned_ones(project, monkeypatch, likelihood, random):
+    # Every point gets draws, and about half of the spells are nearly certain.
+    for name, value in {"_INFLUENTIAL": 0.0, "_NEARLY_CERTAIN": 0.1, "_NEGLIGIBLE": 0.0}.items():
+        monkeypatch.setattr(waic, name, value)
+    features = ["presence", "actor_covariates", "saturating"] + ["calendar"] * (likelihood == "exact")
+    study, results = study_of(Case(project, features, 2, ["inertia", *DEGREES[1:3]])), []
+    for engine in both_engines(study, likelihood, "saturating", random):
+        _, fit, model = fit_alone(engine, BOUNDS, 0.7)
+        scores = waic.waic(model, fit, waic.WaicSettings(draws=60)).pointwise
+        checks = goodness.ranks(model, fit.coefficients), goodness.assess(model, fit.coefficients).residuals
+        results.append([*fit[:4], scores, *checks, forecast(study, engine, BOUNDS, 0.7).log_score])
+    for found, expected in zip(*results, strict=True):
+        np.testing.assert_allclose(found, expected, rtol=1e-6, atol=1e-6)
+
+
+def test_it_is_chosen_where_fanning_out_would_dominate(project):
+    study = crowd(project, ["inertia", "totaldegree_dyad", "indegree_sender"], actors=60, events=2000)
+    inertia, total, degree = study.terms
+
+    def factored(terms, likelihood="exact", scaling="count"):
+        return Engine.prepare(replace(study, terms=terms), likelihood, scaling).factored
+
+    assert factored((inertia, total))
+    assert factored((degree,) * 4, "ordinal", "saturating")
+    assert not factored((inertia, total), scaling="saturating")
+    assert not factored((inertia, total), "receiver_choice")
+    assert not factored((inertia,))
+    assert not factored((degree,))  # too few to repay the compiling
+    assert not factored((inertia,) * 60 + (total,))
