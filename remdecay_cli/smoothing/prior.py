@@ -8,38 +8,45 @@ import numpy as np
 from remdecay_cli.basics.arrays import Bools, Floats
 
 _POOL = 4096
+_LARGEST_TILT = 2.0
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(4)
 
 
 @dataclass(frozen=True)
 class Prior:
-    counts: tuple[float, ...] = (0.2, 0.25, 0.25, 0.18, 0.12)  # of 0, 1, ... pieces; none means no memory
+    """The values come from tests/validation/tune.py."""
+
+    counts: tuple[float, ...] = (0.1, 0.14, 0.24, 0.28, 0.24)  # of 0, 1, ... pieces; none means no memory
+    lateness: float = 0.25  # the density of the pieces in log lag rises with this power of the lag
     steepness: tuple[float, float] = (0.7, 12.0)  # of a step, log-uniform
-    bumps: float = 0.15  # their share of the pieces
-    bump_width: tuple[float, float] = (0.15, 0.7)  # in log lag, log-uniform
-    heights: tuple[float, float] = (0.05, 6.0)  # their root mean square, log-uniform
+    bumps: float = 0.4  # their share of the pieces
+    bump_width: tuple[float, float] = (0.13, 0.6)  # in log lag, log-uniform
+    bump_height: float = 0.6  # beside that of a step
+    heights: tuple[float, float] = (0.1, 6.0)  # their root mean square, log-uniform
     one_sign: float = 0.7  # the share of curves whose steps lean the same way
-    together: float = 0.5  # the share of curves whose pieces lie near each other
+    together: float = 0.5  # the share of curves whose steps lie near each other
     nearness: float = 0.8  # their standard deviation in log lag
-    ripple_spacing: float = 0.5  # in log lag
-    ripples: tuple[float, float] = (0.25, 32.0)  # their size, in standard errors
+    ripple_spacing: float = 0.4  # in log lag
+    ripples: tuple[float, float] = (0.2, 32.0)  # their size, in standard errors
+    first_ripple: float = 0.4  # the size of the first beside the last; those between rise evenly
     ripple_tail: float = 1.0  # a size s has a prior weight of s to minus this power
 
 
 @dataclass(frozen=True)
 class Pieces:
-    """A pool of pieces of height 1, spread evenly over the prior."""
+    """A pool of pieces, spread evenly over the prior."""
 
     log_scale: Floats
     sharpness: Floats  # a step's steepness, or the inverse of a bump's width
     bump: Bools
+    height: Floats
     start: float  # below this lag every curve is flat, as the steps say nothing of it
 
     def at(self, lags: Floats) -> Floats:
         """Pieces × lags."""
         x = (np.log(np.maximum(lags, self.start)) - self.log_scale[:, None]) * self.sharpness[:, None]
         exponent = np.where(self.bump[:, None], x * x / 2, np.exp(np.minimum(x, 5)))
-        profiles: Floats = np.exp(-np.minimum(exponent, 100))
+        profiles: Floats = self.height[:, None] * np.exp(-np.minimum(exponent, 100))
         return profiles
 
 
@@ -50,7 +57,12 @@ def make_pieces(prior: Prior, bounds: Floats, count: int = _POOL) -> Pieces:
     # Steps reach past the last bound, for effects that never fade.
     low, high = np.log(bounds[0] * np.where(bump, 2, 1)), np.log(bounds[-1] * np.where(bump, 1, 2))
     steepness, width = (ends[0] * (ends[1] / ends[0]) ** sharp for ends in (prior.steepness, prior.bump_width))
-    return Pieces(low + place * (high - low), np.where(bump, 1 / width, steepness), bump, bounds[0] / 2)
+    # Over a very wide range of lags, the earliest must keep their chance.
+    tilt = min(prior.lateness, _LARGEST_TILT / np.log(bounds[-1] / bounds[0])) + 1e-9
+    log_scale = low + np.log1p(place * np.expm1(tilt * (high - low))) / tilt
+    return Pieces(
+        log_scale, np.where(bump, 1 / width, steepness), bump, np.where(bump, prior.bump_height, 1), bounds[0] / 2
+    )
 
 
 def ripples_at(prior: Prior, bounds: Floats, lags: Floats) -> Floats:
@@ -91,7 +103,8 @@ def neighbourhoods(prior: Prior, pieces: Pieces) -> tuple[Floats, Floats]:
     low, high = pieces.log_scale.min(), pieces.log_scale.max()
     centres = np.linspace(low, high, 2 + int((high - low) / prior.nearness))
     near = np.exp(-0.5 * ((pieces.log_scale - centres[:, None]) / prior.nearness) ** 2) + 0.01
-    mass = near.mean(axis=1)
+    mass = near[:, ~pieces.bump].mean(axis=1)
+    near[:, pieces.bump] = mass[:, None]  # a bump may lie anywhere
     favour = np.vstack([np.zeros(near.shape[1]), np.log(near / mass[:, None])])
     return favour, np.log(np.append(1 - prior.together, prior.together * mass / mass.sum()))
 

@@ -65,6 +65,7 @@ class _Coordinates:
         root, inverse = root * scale[:, None], inverse / scale[:, None]
         ripples = family.ripple_steps @ root
         unit = ((ripples**2).sum(axis=1) + (size / _LARGEST_RIPPLE_UNIT) ** 2) ** -0.5
+        unit *= np.linspace(family.prior.first_ripple, 1, len(unit))
         left, gain, right = np.linalg.svd(unit[:, None] * ripples)
         gain = np.pad(gain, (0, len(right) - len(gain)))
         return _Coordinates(inverse @ right.T, family.piece_steps @ root @ right.T, gain, left.T * unit)

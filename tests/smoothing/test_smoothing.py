@@ -26,6 +26,7 @@ def every_normal_law(family, information, events):
     ripples = (
         family.ripple_steps / np.sqrt(np.diag(family.ripple_steps @ information @ family.ripple_steps.T) + 4)[:, None]
     )
+    ripples *= np.linspace(prior.first_ripple, 1, len(ripples))[:, None]
     laws = [(np.log(prior.counts[0]), np.zeros(steps), np.zeros((steps, steps)))]
     for count in range(1, len(prior.counts)):
         for chosen in map(list, product(range(pool), repeat=count)):
@@ -44,7 +45,9 @@ def every_normal_law(family, information, events):
 def test_the_sampler_matches_a_sum_over_every_pair_of_curves():
     bounds, steps = np.array([1.0, 2.5, 5, 10]), 4
     prior = priors.Prior(counts=(0.3, 0.3, 0.4), heights=(0.3, 0.5), ripples=(0.8, 1.3))
-    pieces = priors.Pieces(np.log([1.5, 6, 3]), np.array([1.0, 4, 2]), np.array([False, False, True]), 0.5)
+    pieces = priors.Pieces(
+        np.log([1.5, 6, 3]), np.array([1.0, 4, 2]), np.array([False, False, True]), np.array([1, 1, 0.6]), 0.5
+    )
     family = Family(prior, bounds, pieces)
     noise = 0.03 * np.kron([[1, -0.6], [-0.6, 1]], 0.5 ** np.abs(np.subtract.outer(range(steps), range(steps))))
     estimate, information = np.array([0.5, 0.45, 0.1, 0.05, -0.1, 0.1, 0.25, 0]), np.linalg.inv(noise)

@@ -25,7 +25,7 @@ from remdecay_cli.smoothing.prior import Prior, step_means
 from remdecay_cli.statistics.spells import Engine
 
 SEED, TOGETHER, WARM_UP, SWEEPS = 1000, 16, 20, 90
-BATCHES = {0.2: 4, 1: 12, 10: 4}  # of TOGETHER truths, which share the chains
+BATCHES = {0.2: 6, 1: 12, 10: 4}  # of TOGETHER truths, which share the chains
 KINDS = ("exponential", "linear", "weibull", "two_step", "power_law", "bump", "two scales", "dip")
 
 
