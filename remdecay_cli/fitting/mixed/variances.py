@@ -12,7 +12,7 @@ import numpy as np
 from remdecay_cli.basics.arrays import Bools, Floats
 from remdecay_cli.fitting.estimation import Estimate, Unfittable, estimate, prior_precision
 from remdecay_cli.fitting.mixed import pairs
-from remdecay_cli.fitting.mixed.likelihood import TOLERANCE, Mixed, State, level_count
+from remdecay_cli.fitting.mixed.likelihood import Mixed, State, level_count
 from remdecay_cli.fitting.mixed.network import Network
 from remdecay_cli.fitting.mixed.pairs import PairVariance
 from remdecay_cli.fitting.mixed.working import Point, Slopes, Variances
@@ -51,11 +51,11 @@ def learned_roles(engine: Engine) -> Bools:
 def fit_variances(spells: Spells, prior_sd: float | None, near: Variances | None = None) -> tuple[Estimate, Mixed]:
     """The model's fit, and its likelihood under the variances. Those of a like model, `near`, shorten the way."""
     engine, network = spells.engine, Network.of(spells.engine)
-    likelihood = Mixed(spells, network, near or _first(engine, network))
+    likelihood = Mixed(spells, network, near._replace(wobble=None) if near else _first(engine, network))
     precision, start, change = prior_precision(likelihood.columns, prior_sd), None, 1.0
     for _ in range(_ROUNDS):
         # A rough fit will do while the variances are still on their way.
-        likelihood.tolerance = max(TOLERANCE, min(1e-2 * likelihood.events * change**2, 100.0))
+        likelihood.tolerance = max(likelihood.finest, min(1e-2 * likelihood.events * change**2, 100.0))
         fit = estimate(likelihood, prior_sd, start)
         before = likelihood.variances
         try:
@@ -70,7 +70,10 @@ def fit_variances(spells: Spells, prior_sd: float | None, near: Variances | None
         )
         previous, change = change, float(np.abs(_scales(variances) - _scales(before)).max())
         if change < _SETTLED and previous < 20 * _SETTLED:
-            likelihood.tolerance, likelihood.variances = TOLERANCE, variances._replace(wobble=_wobble(point, engine))
+            likelihood.tolerance, likelihood.variances = (
+                likelihood.finest,
+                variances._replace(wobble=_wobble(point, engine)),
+            )
             return estimate(likelihood, prior_sd, start), likelihood
     raise Unfittable("the variances of model.random did not converge")
 
@@ -95,7 +98,7 @@ def _with_slopes(likelihood: Mixed, precision: Floats) -> Point:
         np.append(np.zeros(levels), score - precision * likelihood.state.coefficients),
         np.pad(information + np.diag(precision), (levels, 0)),
     )
-    return Point(replace(point.model, slopes=slopes), point.actors, np.append(point.delta, 0 * score), point)
+    return Point(replace(point.model, slopes=slopes), point.actors, np.append(point.delta, 0 * score))
 
 
 def _update(point: Point, engine: Engine, still: float) -> Point:
@@ -106,15 +109,17 @@ def _update(point: Point, engine: Engine, still: float) -> Point:
         if point.step.decrement > 1:
             continue
         old, evidence = point.model.variances, _evidence(point, engine)
-        move = _scales(_scaled(old, learned, evidence, np.ones(3))) - _scales(old)
-        if np.abs(move).max() < still and point.step.decrement < 1e-2:
+        plain = _scaled(old, learned, evidence, np.ones(3))
+        move, sds = _scales(plain) - _scales(old), _sds(old)
+        # An SD near 0 moves little even while it is on its way up.
+        if np.abs(move).max() < still and (_sds(plain) - sds <= 30 * still * sds).all() and point.step.decrement < 1e-2:
             break
         agreement = np.add.reduceat(move * heading, [0, 4, 5])
         speed, heading = np.where(agreement > 0, np.minimum(1.6 * speed, _FASTEST), np.maximum(speed / 4, 1)), move
         new = _scaled(old, learned, evidence, speed)
-        new = new._replace(lift=_lift(new.root * learned, point.actor_expected))
+        new = new._replace(lift=lift(new.root * learned, point.actor_expected))
         actors = point.actors @ (np.linalg.pinv(new.root) @ old.root).T
-        point = Point(replace(point.model, variances=new), actors, point.delta, point)
+        point = Point(replace(point.model, variances=new), actors, point.delta)
     return point
 
 
@@ -133,10 +138,9 @@ def _evidence(point: Point, engine: Engine) -> _Evidence:
         return _Evidence(of_actors, None)
     sums = pairs.evidence(point.pairs, point.model.network.counts).sum(axis=0)
     if point.quiet is not None:
-        sums += point.quiet.evidence
+        sums += point.quiet.evidence(curvature.root @ curvature.covariances @ curvature.root.T)
     if curvature.root.any():  # the actors' effects took some of the pairs' scores
-        weight = point.pairs.weight
-        sums[2:] -= [curvature.variance_along(weight[:, :2] + sign * weight[:, 1:]).sum() / 2 for sign in (1, -1)]
+        sums[2:] -= [curvature.variance_along(part).sum() for part in pairs.loadings(point.pairs)]
     return _Evidence(of_actors, (sums[:2], np.maximum(sums[2:], 1e-9)))
 
 
@@ -162,7 +166,7 @@ def _scaled(variances: Variances, learned: Bools, evidence: _Evidence, speed: Fl
 def _wobble(point: Point, engine: Engine) -> Floats:
     """`Variances.wobble`, by nudging each SD. The curvature is taken with the coefficients free."""
     model, learned = point.model, learned_roles(engine)
-    point, count = model.maximise(point.actors, point, point.delta), int(learned.sum())
+    point, count = model.maximise(point.actors, point.delta), int(learned.sum())
     units = [np.eye(count)[[i]].T * np.eye(count)[j] for i in range(count) for j in range(i + 1)]
     turns = [(unit + unit.T) / (1 + np.trace(unit)) for unit in units]
     stretches: list[Floats] = list(np.eye(2)) if "pairs" in engine.random else []
@@ -187,8 +191,8 @@ def _wobble(point: Point, engine: Engine) -> Floats:
     held = replace(model, log_exposure=model.log_exposure + model.slopes.columns @ point.delta, slopes=levels)
     falls, moves, here = [], [], score(point)
     for variances in nudged:
-        falls.append(here - score(replace(model, variances=variances).maximise(point.actors, point, point.delta)))
-        moves.append((replace(held, variances=variances).maximise(point.actors, point).expected - point.expected)[:-1])
+        falls.append(here - score(replace(model, variances=variances).maximise(point.actors, point.delta)))
+        moves.append((replace(held, variances=variances).maximise(point.actors).expected - point.expected)[:-1])
     values, vectors = np.linalg.eigh((np.array(falls) + np.transpose(falls)) / (2 * _NUDGE))
     # An SD that the data leave open counts as known to within a factor of e.
     wobble: Floats = np.transpose(moves) / _NUDGE @ (vectors / np.sqrt(np.maximum(values, 1.0)))
@@ -201,7 +205,11 @@ def _scales(variances: Variances) -> Floats:
     return np.append((left * sds) @ left.T, np.sqrt(variances.pairs))
 
 
-def _lift(root: Floats, expected: Floats) -> Floats:
+def _sds(variances: Variances) -> Floats:
+    return np.append(np.linalg.svd(variances.root)[1] + 1e-9, np.sqrt(variances.pairs))
+
+
+def lift(root: Floats, expected: Floats) -> Floats:
     covariances = root @ np.linalg.inv(np.eye(2) + root.T @ (expected[:, :, None] * root)) @ root.T
     return np.diagonal(covariances, axis1=1, axis2=2) / 2
 
