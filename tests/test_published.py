@@ -28,3 +28,13 @@ def test_the_authors_numbers(tmp_path, name):
     theirs = theirs.drop(index="loglik", level="term")
     assert sorted(ours.index) == sorted(theirs.index)
     np.testing.assert_allclose(ours.loc[theirs.index, theirs.columns], theirs, rtol=0, atol=coefficients)
+
+
+def test_the_smooth_curve_runs_through_the_published_steps_of_enron(tmp_path):
+    invoke("smooth", shared("published/enron.yaml"), "--output", tmp_path)
+    curves = pd.read_parquet(tmp_path / "smooth.parquet")
+    curves["step"] = 1 + np.searchsorted(1800 * 4 ** np.arange(6), curves.lag)
+    ours = curves.dropna(subset="lag").groupby(["term", "step"])["mean"].agg(["min", "max"])
+    theirs = pd.read_csv(shared("published/estimates.csv")).query("config == 'enron'").set_index(["term", "step"])
+    assert len(ours) == 14
+    assert theirs.estimate[ours.index].between(ours["min"].to_numpy(), ours["max"].to_numpy()).all()

@@ -2,9 +2,11 @@
 
 import numpy as np
 
-from remdecay_cli.basics.arrays import Floats
+from remdecay_cli.basics.arrays import Bools, Floats
 from remdecay_cli.basics.posterior import NEVER_FADES, NEVER_HALVES, NO_EFFECT, UNCLEAR_START, Finding
 from remdecay_cli.smoothing.curves import Curve
+
+_LOOKS = 20
 
 
 def findings(curve: Curve, level: float) -> list[Finding]:
@@ -24,7 +26,7 @@ def findings(curve: Curve, level: float) -> list[Finding]:
     if peak := _peak(curve, level):
         found += _at("peak", curve, peak, level)
         found.append(_half_life("half_life_from_peak", curve, peak, level))
-    opposite = (curve.sign == -curve.sign[peak]) & (np.arange(len(lags)) > peak) & (curve.sign != 0)
+    opposite = (np.arange(len(lags)) > peak) & _sure(-curve.sign[peak] * draws, level)
     if opposite.any():
         found += _at("reversal", curve, int(np.abs(curve.median * opposite).argmax()), level)
     return found
@@ -84,7 +86,13 @@ def _peak(curve: Curve, level: float) -> int:
         strength[np.cumsum(curve.sign == -curve.sign[0]) > 0] = 0
     peak = int(strength.argmax())
     rise = curve.sign[peak] * (curve.draws[:, peak] - curve.draws[:, 0])
-    return peak if not curve.sign[0] or (rise > 0).mean() > (1 + level) / 2 else 0
+    return peak if not curve.sign[0] or _sure(rise, level) else 0
+
+
+def _sure(draws: Floats, level: float) -> Bools:
+    """Whether the draws are positive, by a stricter rule than the band's, as a feature is looked for at every lag."""
+    sure: Bools = (draws > 0).mean(axis=0) > 1 - (1 - level) / _LOOKS
+    return sure
 
 
 def _at(name: str, curve: Curve, place: int, level: float) -> list[Finding]:
