@@ -10,6 +10,7 @@ import argparse
 import os
 import re
 import time
+from contextlib import suppress
 from itertools import product
 from pathlib import Path
 
@@ -64,7 +65,7 @@ UNEQUAL = {
 PLAIN = ("exact", "count", ())
 CONDITIONS = {
     "paper's size": ({}, 1, PLAIN),
-    "unequal, rhythm": (UNEQUAL, 2, ("ordinal", "saturating", ("actors", "pairs"))),
+    "unequal, rhythm": (UNEQUAL, 1.5, ("ordinal", "saturating", ("actors", "pairs"))),
     "a fifth": ({"events": EVENTS // 5}, 1, PLAIN),
     "ten times": ({"events": 10 * EVENTS}, 1, PLAIN),
 }
@@ -92,13 +93,13 @@ def one_run(condition, name, seed, per_shape):
 
 
 def simulate_calm(terms, seed, **keys):
-    """With raw counts a long history can explode. It is then drawn again, from a seed that no run has."""
+    """A history can run away, and spend its events in days. It is then drawn again, from a seed that no run has."""
     for attempt in range(20):
-        try:
-            return *simulated_study(terms, seed=seed + 100_000 * attempt, **keys), attempt
-        except InputError as failure:
-            last = failure
-    raise last
+        with suppress(InputError):
+            study, true = simulated_study(terms, seed=seed + 100_000 * attempt, **keys)
+            if study.history.end > 2 * MAX_LAG:
+                return study, true, attempt
+    raise RuntimeError(f"Every history runs away: {keys}")
 
 
 def stack(engine, per_shape, seed):
