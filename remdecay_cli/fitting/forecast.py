@@ -10,8 +10,9 @@ from remdecay_cli.fitting import integrals
 from remdecay_cli.fitting.estimation import Unfittable
 from remdecay_cli.fitting.integrals import LogRate
 from remdecay_cli.fitting.likelihood import Likelihood
-from remdecay_cli.fitting.mixed.variances import RandomFit, learned_roles, lift
-from remdecay_cli.fitting.mixed.working import Slopes, Variances, Working, log_exposure
+from remdecay_cli.fitting.mixed.updates import learned_roles, lift
+from remdecay_cli.fitting.mixed.variances import RandomFit
+from remdecay_cli.fitting.mixed.working import Slopes, Working, log_exposure
 from remdecay_cli.fitting.pilot import Bounds, Pilot, fit_alone
 from remdecay_cli.statistics import windows
 from remdecay_cli.statistics.spells import Engine, Spells
@@ -28,13 +29,13 @@ class Forecast(NamedTuple):
     trained: Pilot
 
 
-def forecast(study: Study, engine: Engine, bounds: Bounds, prior_sd: float, near: Variances | None = None) -> Forecast:
+def forecast(study: Study, engine: Engine, bounds: Bounds, prior_sd: float) -> Forecast:
     """The coefficients and variances stay fixed. The random effects take in each stretch once it has been scored."""
     event_point = engine.timeline.event_point
     first, points = int(event_point[int(TRAINED * len(event_point))]), len(engine.timeline.point_cell)
     if not first:
         raise Unfittable("too few event times")
-    trained = fit_alone(windows.until(engine, first), bounds, prior_sd, near)[0]
+    trained = fit_alone(windows.until(engine, first), bounds, prior_sd, rough=True)[0]
     effects = trained.model.coefficients[len(engine.timeline.baseline_names) :]
     if engine.timed:
         engine = replace(engine, likelihood="ordinal", timeline=make_timeline(study.history, study.periods, "ordinal"))

@@ -12,7 +12,6 @@ from remdecay_cli.fitting.estimation import Estimate, Unfittable, estimate
 from remdecay_cli.fitting.likelihood import Likelihood
 from remdecay_cli.fitting.mixed.likelihood import Mixed, State
 from remdecay_cli.fitting.mixed.variances import RandomFit, fit_variances
-from remdecay_cli.fitting.mixed.working import Variances
 from remdecay_cli.statistics.spells import Engine, Spells
 
 Bounds = Sequence[float]
@@ -94,13 +93,13 @@ def fit_pilot(engine: Engine, bag: Sequence[Bounds], prior_sd: float | None) -> 
 
 
 def fit_alone(
-    engine: Engine, bounds: Bounds, prior_sd: float | None, near: Variances | None = None
+    engine: Engine, bounds: Bounds, prior_sd: float | None, rough: bool = False
 ) -> tuple[Pilot, Estimate, Likelihood]:
     """One model, with variances of its own."""
     spells, random = Spells(engine, bounds), None
     likelihood: Likelihood
     if engine.random:
-        fit, likelihood = fit_variances(spells, prior_sd, near)
+        fit, likelihood = fit_variances(spells, prior_sd, rough)
         random = RandomFit.of(likelihood, fit.coefficients)
     else:
         likelihood = Likelihood(spells)

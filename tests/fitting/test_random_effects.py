@@ -13,7 +13,7 @@ from test_against_dense import FEATURES, PRIOR, Case
 
 from remdecay_cli.fitting import waic
 from remdecay_cli.fitting.estimation import estimate, prior_precision
-from remdecay_cli.fitting.mixed import actors, network, pairs, quadrature
+from remdecay_cli.fitting.mixed import actors, alike, network, pairs, quadrature
 from remdecay_cli.fitting.mixed.likelihood import Mixed
 from remdecay_cli.fitting.mixed.pairs import PairVariance
 from remdecay_cli.fitting.mixed.working import Variances
@@ -223,6 +223,21 @@ def test_huge_counts_leave_the_priors_own_curvature(counts):
         up, down = (pairs.integrate(eta + sign * step, counts, spread) for sign in (1, -1))
         assert (up.value - down.value) / 2e-2 == pytest.approx(-found.expected[0, side], abs=2e-3)
         np.testing.assert_allclose((up.expected - down.expected)[0] / 2e-2, found.weight[0, side : side + 2], atol=2e-3)
+
+
+@pytest.mark.parametrize("spread", [(0, 0), (0.5, 0.1), (14, 0.3), (1, 3)])
+def test_a_grid_serves_many_pairs_alike(monkeypatch, spread):
+    rng = np.random.default_rng(1)
+    eta = rng.uniform(-7, 0, (40_000, 2))
+    counts = np.array([[0, 0], [0, 1], [2, 1], [3, 0], [9, 0]], float)[rng.integers(5, size=len(eta))]
+    eta[counts[:, 0] == 3, 1] += pairs.NEVER
+    quick = pairs.integrate(eta, counts, PairVariance(*spread))
+    monkeypatch.setattr(alike, "FEWEST", np.inf)
+    slow = pairs.integrate(eta, counts, PairVariance(*spread))
+    assert 0.7 < (quick.expected != slow.expected).any(axis=1).mean() < 0.85
+    np.testing.assert_allclose(quick.value, slow.value, atol=1e-5)
+    np.testing.assert_allclose(quick.expected, slow.expected, rtol=2e-5)
+    np.testing.assert_allclose(quick.weight[:, ::2], slow.weight[:, ::2], rtol=1e-3)
 
 
 def test_equal_actors_give_variances_of_zero_and_the_plain_fit(project):

@@ -15,7 +15,8 @@ from remdecay_cli.fitting.mixed.network import Network
 from remdecay_cli.fitting.mixed.quiet import Quiet
 
 FACTORED_ACTORS = 300
-_ITERATIONS, _RESIDUAL = 500, 1e-9  # squared, as a share of the first
+_ITERATIONS = 500
+_RESIDUAL, _ROUGH = 1e-8, 1e-6  # squared, as a share of the first
 
 
 class Curvature:
@@ -41,13 +42,13 @@ class Curvature:
             by_actor += rise
         return by_dyad, by_actor
 
-    def solve(self, right: Floats) -> Floats:
+    def solve(self, right: Floats, rough: bool = False) -> Floats:
         from scipy.linalg import cho_solve
 
         if not self.root.any():
             return right
         if not self._factored:
-            return self._iterate(right)
+            return self._iterate(right, _ROUGH if rough else _RESIDUAL)
         flat = right.reshape(2 * len(right), -1)
         solution: Floats = cho_solve((self._factor, True), flat, check_finite=False).reshape(right.shape)
         return solution
@@ -93,7 +94,7 @@ class Curvature:
         signs = np.random.default_rng(0).choice([-1.0, 1.0], (self._network.actors, 2, self.probes))
         probes = np.linalg.cholesky(self._diagonal) @ signs
         alone = self._alone @ probes
-        return alone, self.solve(probes) - alone
+        return alone, self.solve(probes, rough=True) - alone
 
     @cached_property
     def _inverse(self) -> Floats:
@@ -109,11 +110,11 @@ class Curvature:
         if self._factored or len(rows) > actors**2 / 8:
             one, other = (np.bincount(rows * actors + columns, part, actors**2).reshape(actors, -1) for part in entries)
             return one, other
-        from scipy.sparse import coo_array
+        from scipy.sparse import csr_array
 
-        return coo_array((entries[0], (rows, columns)), (actors,) * 2).tocsr(), coo_array(
-            (entries[1], (rows, columns)), (actors,) * 2
-        ).tocsr()
+        order, others, first = self._network.adjacency
+        one, other = (csr_array((part[order], others, first), (actors, actors)) for part in entries)
+        return one, other
 
     @cached_property
     def _factor(self) -> Floats:
@@ -139,12 +140,12 @@ class Curvature:
         product: Floats = vectors + self.root.T @ rise
         return product
 
-    def _iterate(self, right: Floats) -> Floats:
+    def _iterate(self, right: Floats, residual_share: float) -> Floats:
         """Conjugate gradients on all columns at once, which SciPy's cannot do."""
         solution, residual = np.zeros(right.shape), right.copy()
         direction = self._alone @ residual
         size = np.einsum("iak,iak->k", residual, direction)
-        goal = _RESIDUAL * size
+        goal = residual_share * size
         for _ in range(_ITERATIONS):
             if (size <= goal).all():
                 return solution

@@ -5,7 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from remdecay_cli.basics.arrays import Floats, Ints
-from remdecay_cli.fitting.mixed.variances import RandomFit, learned_roles
+from remdecay_cli.fitting.mixed.updates import learned_roles
+from remdecay_cli.fitting.mixed.variances import RandomFit
 from remdecay_cli.fitting.mixed.working import Point, Slopes, Working
 from remdecay_cli.statistics.spells import Engine
 

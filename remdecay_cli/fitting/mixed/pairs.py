@@ -9,8 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from remdecay_cli.basics.arrays import Floats, Ints
-from remdecay_cli.fitting.mixed import quadrature, variational
+from remdecay_cli.basics.arrays import Bools, Floats, Ints
+from remdecay_cli.fitting.mixed import alike, quadrature, variational
 from remdecay_cli.kernels.compiled import kernel
 
 NEVER = -200.0  # the η of a direction that is never at risk
@@ -40,11 +40,18 @@ class Pairs(NamedTuple):
 
 
 def integrate(eta: Floats, counts: Floats, spread: PairVariance) -> Pairs:
-    out, prior = np.empty((len(eta), quadrature.COLUMNS)), (float(spread.variance), float(spread.covariance))
-    # With small counts a Gaussian posterior shrinks too much, and the rest passes for memory.
-    busy = np.minimum(counts[:, 0], counts[:, 1]) >= quadrature.FEW
-    quadrature.integrate(eta, counts, np.flatnonzero(~busy), prior, out)
-    variational.integrate(eta, counts, np.flatnonzero(busy), prior, out)
+    prior = float(spread.variance), float(spread.covariance)
+
+    def one_by_one(eta: Floats, counts: Floats, out: Floats, left: Bools | bool = True) -> Floats:
+        # With small counts a Gaussian posterior shrinks too much, and the rest passes for memory.
+        busy = np.minimum(counts[:, 0], counts[:, 1]) >= quadrature.FEW
+        quadrature.integrate(eta, counts, np.flatnonzero(~busy & left), prior, out)
+        variational.integrate(eta, counts, np.flatnonzero(busy), prior, out)
+        return out
+
+    out = np.empty((len(eta), quadrature.COLUMNS))
+    done = alike.interpolate(eta, counts, lambda at, own: one_by_one(at, own, np.empty((len(at), out.shape[1]))), out)
+    one_by_one(eta, counts, out, ~done)
     return Pairs(out[:, 0], np.ascontiguousarray(out[:, 1:3]), np.ascontiguousarray(out[:, 3:]))
 
 

@@ -114,12 +114,26 @@ class Point:
 
     @cached_property
     def step(self) -> Step:
-        network, slopes, root = self.model.network, self.model.slopes, self.model.variances.root
-        actors_score = (network.actor_events - self.actor_expected) @ root - self.actors
+        network, slopes = self.model.network, self.model.slopes
         score = (network.events - self.expected) @ slopes.columns + slopes.score - slopes.information @ self.delta
+        return self._newton(self._actors_score, score)
+
+    @property
+    def _actors_score(self) -> Floats:
+        return (self.model.network.actor_events - self.actor_expected) @ self.model.variances.root - self.actors
+
+    def relaxed(self, nudged: "Point") -> Floats:
+        """How much more each dyad expects under slightly other variances, once the effects have followed them."""
+        rise, columns = nudged.expected - self.expected, self.model.slopes.columns
+        step = self._newton(nudged._actors_score - self._actors_score, -rise @ columns)
+        shifts = (columns @ step.delta)[:, None], (step.actors @ self.model.variances.root.T)[:, :, None]
+        return rise + self.curvature.weigh(*shifts)[0][:, 0]
+
+    def _newton(self, actors_score: Floats, score: Floats) -> Step:
+        slopes, root = self.model.slopes, self.model.variances.root
         by_dyad, by_actor = self.curvature.weigh(slopes.columns)
         crossed = root.T @ by_actor
-        solved = self.curvature.solve(np.concatenate([crossed, actors_score[:, :, None]], axis=2))
+        solved = self.curvature.solve(np.concatenate([crossed, actors_score[:, :, None]], axis=2), rough=True)
         taken = np.tensordot(crossed, solved, ((0, 1), (0, 1)))
         information = slopes.information + slopes.columns.T @ by_dyad - taken[:, :-1]
         delta = np.linalg.solve(information, score - taken[:, -1])
