@@ -99,10 +99,11 @@ def _create(target: Path, text: str) -> None:
 
 
 def _config(events: Path, settings: dict[str, Any]) -> Config:
+    of_senders = settings.get("model.likelihood") == "sender_choice"
     data: dict[str, Any] = {
         "events": {"path": str(events)},
         "intervals": {"max_lag": "1"},
-        "model": {"statistics": ["inertia"]},
+        "model": {"statistics": ["outdegree_sender" if of_senders else "inertia"]},
     }
     for key, value in settings.items():
         section, _, name = key.rpartition(".")

@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from remdecay_cli.basics.arrays import Floats
 from remdecay_cli.basics.errors import InputError
 from remdecay_cli.fitting import baselines
 from remdecay_cli.fitting.estimation import Unfittable
@@ -25,6 +26,11 @@ def trial_bounds(context: Context) -> Bounds:
         return bag[number or 0].bounds
     else:
         offered = np.unique(np.concatenate([model.bounds for model in bag]))
+    return few_steps(offered)
+
+
+def few_steps(offered: Floats) -> Bounds:
+    """Some of these bounds, about evenly spaced in log lag."""
     finite = offered[np.isfinite(offered)]
     if len(finite) <= _FEWEST_STEPS:
         return list(offered.tolist())
