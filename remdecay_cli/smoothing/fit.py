@@ -25,6 +25,7 @@ _WEAK_PRIOR_SD = 3.0
 _FINE_SLACK = 0.1
 _WARM_UP, _PROBE, _SWEEPS = 12, 5, 40  # sweeps of the chains
 _EXPANSIONS, _HALVINGS = 10, 12
+_LEAST_DISTINCT = 0.02
 _SETTLED = 2.0  # the squared distance, in standard errors, from an expansion to the average that it gives
 
 
@@ -39,6 +40,12 @@ class Smooth:
     pilot: Pilot  # the coarse fit, with the variances of any random effects
     quadratic: Quadratic  # the last expansion
     settled: bool  # whether that lay at the average which it gave
+
+    @property
+    def entangled(self) -> list[str]:
+        """The terms that others can stand in for, so that none of them need show the memory that they share."""
+        shares = self.quadratic.distinctness(len(self.curves))
+        return [term for term, share in zip(self.curves, shares, strict=True) if share < _LEAST_DISTINCT]
 
 
 class _Point(NamedTuple):

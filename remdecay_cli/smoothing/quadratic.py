@@ -25,6 +25,15 @@ class Quadratic:
         full[self.memory], full[~self.memory] = effects, self.offset + self.slope @ effects
         return full
 
+    def distinctness(self, terms: int) -> Floats:
+        """For each term, the share of a typical step's information that the other terms cannot stand in for."""
+        diagonal = np.diag(self.information)
+        seen = diagonal > 1e-9 * diagonal.max(initial=0)
+        scale = np.sqrt(np.where(seen, diagonal, np.inf))
+        covariance = np.linalg.inv(self.information / np.outer(scale, scale) + 1e-6 * np.eye(len(scale)))
+        owns = (own[seen[own]] for own in np.arange(len(scale)).reshape(terms, -1))
+        return np.array([np.median(np.diag(np.linalg.inv(covariance[np.ix_(k, k)]))) if len(k) else 1 for k in owns])
+
     def draw_others(self, effects: Floats, rng: np.random.Generator) -> Floats:
         noise = rng.standard_normal((len(effects), len(self.offset))) @ np.linalg.cholesky(self.covariance).T
         others: Floats = self.offset + effects @ self.slope.T + noise

@@ -144,6 +144,13 @@ def test_a_refractory_stretch_without_events_is_no_obstacle(project):
     assert "reverses" in found["smooth"]["sentences"]["inertia"]
 
 
+def test_terms_that_count_the_same_events_are_warned_of(small, known):
+    events = pd.read_csv(small.folder / "events.csv")
+    small.write("events.csv", pd.concat([events, events.rename(columns={"sender": "receiver", "receiver": "sender"})]))
+    assert "inertia, reciprocity cannot be told from" in small.run("smooth").stderr
+    assert "cannot be told" not in known.run("smooth").stderr
+
+
 def test_the_figure_shows_the_tables(known):
     curves = known.table("smooth")
     tables = Headline(curves, known.table("smooth_steps"), curves.assign(mean=0.123, shuffle=1))

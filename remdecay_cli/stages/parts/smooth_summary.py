@@ -37,6 +37,8 @@ def summarise_smooth(
     for term, statistic, _ in context.facts(stats.STAGE).memory_terms:
         wording = Wording(statistic, unit, bounds[0], bounds[-1], bool(config.events.weight))
         sentences[term] = sentence(by_name[term], _later(result.curves[term], by_name[term], round_lags), wording)
+    for term in result.entangled:
+        sentences[term] += " But other terms can stand in for this one, so that may be wrong."
     interval = f"median and {config.bma.level * 100:g}% interval"
     rows: list[list[Cell]] = [
         [term, *(finding_cell(own[quantity], unit) for quantity in _COLUMNS)] for term, own in by_name.items()
@@ -94,6 +96,12 @@ def _cautions(context: Context, result: Smooth) -> Iterator[str]:
         yield (
             "The smooth curve did not settle: the likelihood is far from normal around it, so its bands may be wrong. "
             f"{remedy}, or raise smooth.finest_lag."
+        )
+    if entangled := result.entangled:
+        yield (
+            f"The effects of {', '.join(entangled)} cannot be told from those of other terms that count nearly the same "
+            "events. Leave one out of model.statistics; if each contact is listed in both directions, keep one row "
+            "and set events.directed: false."
         )
     if config.model.likelihood == "paper":
         yield (
