@@ -1,5 +1,6 @@
 """`fit --shard`: one share of the bag."""
 
+from remdecay_cli.basics import cores
 from remdecay_cli.stages import fit
 from remdecay_cli.stages.parts.fit_work import Work
 from remdecay_cli.stages.running.context import Context
@@ -19,4 +20,5 @@ def run_shard(context: Context, shard: Shard) -> None:
             return
         work = Work(context, Progress(context.store, recipe))
         work.progress.announce(shard)
-    context.reporter.result("fit", work.fit_shard(shard))
+    with cores.allowing(context.options.jobs):
+        context.reporter.result("fit", work.fit_shard(shard))

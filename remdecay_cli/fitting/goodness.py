@@ -8,6 +8,7 @@ import numpy as np
 from remdecay_cli.basics.arrays import Floats, Ints
 from remdecay_cli.fitting import integrals
 from remdecay_cli.fitting.likelihood import Likelihood
+from remdecay_cli.statistics.saturation import scale
 from remdecay_cli.statistics.sweep import kinds_and_amounts
 
 _TIME_BINS = 30
@@ -102,19 +103,29 @@ def ranks(likelihood: Likelihood, coefficients: Floats) -> Floats:
     events = np.linspace(0, likelihood.events - 1, count).astype(np.int64)
     own = likelihood.observed[events, likelihood.lead :] @ effects + offset[engine.event_dyad[events]]
     cells, event_strata = likelihood.timeline.event_cell[events], choices.stratum[choices.of_event[events]]
-    lower, equal, at_risk = np.zeros((3, count))
-    shift, leaving = spells.by_kind(effects), spells.by_kind(0 * effects, 1.0)
-    for (block, changes), dyads in zip(spells, engine.places, strict=True):
-        size, strata, done = np.exp(block.log_size), engine.strata(block), 0
-        log_rate, absent = offset[dyads].copy(), np.zeros(len(size))
+    shift, leaving, terms = spells.by_kind(effects), spells.by_kind(0 * effects, 1.0), spells.terms
+
+    def of_block(number: int) -> Floats:
+        block, changes, done = engine.blocks[number], spells.changes(number), 0
+        size, strata, start = np.exp(block.log_size), engine.strata(block), offset[engine.places[number]]
+        absent, counts = np.zeros(len(size)), np.zeros((3, count))
+        # By term and dyad: the share of the log rate, the same before scaling, and the total count.
+        shares, raw, totals = np.zeros((3, terms.size * len(size)))
+        totals[-len(size) :] = 1.0
         for place, stop in enumerate(changes.first[cells + 1].tolist()):
-            kind, amount = kinds_and_amounts(changes, slice(done, stop))
-            np.add.at(log_rate, changes.dyad[done:stop], shift[kind] * amount)
-            np.add.at(absent, changes.dyad[done:stop], leaving[kind] * amount)
+            dyad, (kind, amount) = changes.dyad[done:stop], kinds_and_amounts(changes, slice(done, stop))
+            at = terms.of_kind[kind] * np.int64(len(size)) + dyad
+            np.add.at(raw, at, shift[kind] * amount)
+            np.add.at(absent, dyad, leaving[kind] * amount)
+            if spells.scaled:
+                np.add.at(totals, at, terms.growth[kind] * amount)
+                shares[at] = raw[at] * scale(totals[at])
+            log_rate = start + (shares.reshape(terms.size, -1).sum(axis=0) if spells.scaled else raw)
             lead, sizes, done = own[place] - log_rate, size * ((absent == 0) & (strata == event_strata[place])), stop
-            lower[place] += sizes @ (lead >= 1e-9)
-            equal[place] += sizes @ (np.abs(lead) < 1e-9)
-            at_risk[place] += sizes.sum()
+            counts[:, place] = sizes @ (lead >= 1e-9), sizes @ (np.abs(lead) < 1e-9), sizes.sum()
+        return counts
+
+    lower, equal, at_risk = np.sum(list(spells.each(of_block)), axis=0)
     # Ties are broken by an evenly spread sequence, so that a model that knows nothing ranks uniformly.
     luck = (0.5 + np.arange(count) * (5**0.5 - 1) / 2) % 1
     return np.where(at_risk > 1.5, (lower + luck * (equal - 1)) / np.maximum(at_risk - 1, 1), 0.5)

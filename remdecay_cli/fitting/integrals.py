@@ -1,16 +1,20 @@
 """Integrals of the rate over all blocks of a model's spells."""
 
 import math
+import operator
+from functools import reduce
 from typing import NamedTuple
 
 import numpy as np
 
 from remdecay_cli.basics.arrays import Floats
-from remdecay_cli.fitting import passes
+from remdecay_cli.fitting import lanes, passes
 from remdecay_cli.fitting.passes import Totals
+from remdecay_cli.fitting.saturated import BlockMoments, Rated
 from remdecay_cli.kernels.simd import LANES, WIDEST
 from remdecay_cli.statistics.blocks import Block
 from remdecay_cli.statistics.spells import Engine, Spells
+from remdecay_cli.statistics.sweep import Changes
 
 # Added to the log rate for each absent actor of a dyad, which makes the rate exactly 0.
 ABSENT = -10_000.0
@@ -36,24 +40,41 @@ class Moments(NamedTuple):
 
 def moments(spells: Spells, log_rate: LogRate, basis: Floats | None, pace: Floats | None = None) -> Moments:
     """Sums over spells of their expected events w. `pace` is that of `Spells.runs`."""
-    effects, dyads = _effects(spells, log_rate), spells.engine.places[-1].stop
-    slabs = [] if basis is None else _slabs(spells, basis)
-    outers, tally = [np.zeros(slab.shape) for slab in slabs], np.zeros((len(effects), passes.TALLIES))
-    expected = np.empty(dyads)
-    firsts = [np.empty((0 if log_rate.offset is None else dyads, slab.shape[1])) for slab in slabs]
-    for (block, runs), place in zip(spells.runs(pace), spells.engine.places, strict=True):
-        start = log_rate.start(block, place)
+    places, slabs = spells.engine.places, [] if basis is None else _slabs(spells, basis)
+    expected = np.empty(places[-1].stop)
+    firsts = [np.empty((0 if log_rate.offset is None else len(expected), slab.shape[1])) for slab in slabs]
+    if spells.saturating:
+        rated = _rated(spells, log_rate)
+        paced = rated.pace(pace)
+    else:
+        effects, runs_of = _effects(spells, log_rate), spells.runs(pace)
+
+    def of_block(number: int) -> BlockMoments:
+        place = places[number]
+        if spells.saturating:
+            return rated.moments(number, paced, slabs, expected[place], [first[place] for first in firsts])
+        runs, start = runs_of(number), log_rate.start(spells.engine.blocks[number], place)
+        tally = np.zeros((len(effects), passes.TALLIES))
+
+        def of_slab(part: int) -> Floats:
+            slab, outer = slabs[part], np.zeros(slabs[part].shape)
+            scalars = (np.zeros(tally.shape), np.empty(len(start))) if part else (tally, expected[place])
+            sums = passes.Sums(*scalars, outer, firsts[part][place])
+            passes.information_kernel(slab.shape[1])(runs, start, effects, slab, sums)
+            return outer
+
         if not slabs:
             passes.gather_score(runs, start, effects, tally, expected[place])
-        for number, (slab, outer, first) in enumerate(zip(slabs, outers, firsts, strict=True)):
-            sums = passes.Sums(np.zeros(tally.shape) if number else tally, expected[place], outer, first[place])
-            passes.information_kernel(slab.shape[1])(runs, start, effects, slab, sums)
+        outers = spells.share(of_slab, range(len(slabs)))
+        return BlockMoments(passes.by_kind(tally), outers)
+
+    by_kind, outers = reduce(BlockMoments.plus, spells.each(of_block))
     second = by_dyad = None
     if basis is not None:
         second = -basis.T @ spells.by_column(np.hstack(outers)[:, : basis.shape[1]])
         second = (second + second.T) / 2
         by_dyad = None if log_rate.offset is None else np.hstack(firsts)[:, : basis.shape[1]]
-    return Moments(expected, -spells.by_column(passes.by_kind(tally)), second, by_dyad)
+    return Moments(expected, -spells.by_column(by_kind), second, by_dyad)
 
 
 def totals(spells: Spells, log_rate: LogRate, basis: Floats | None, centre: Floats | None = None) -> Totals:
@@ -63,21 +84,34 @@ def totals(spells: Spells, log_rate: LogRate, basis: Floats | None, centre: Floa
     """
     engine, timeline = spells.engine, spells.engine.timeline
     stratified = engine.likelihood == "receiver_choice"
-    effects = _effects(spells, log_rate)
     slabs = _slabs(spells, np.zeros((spells.size, 0)) if basis is None else basis)
     count, width = len(timeline.choices.point if stratified else timeline.end), slabs[0].shape[1]
-    outs = [Totals(np.zeros(count), np.zeros((count, width)), np.zeros(count)) for _ in slabs]
-    for (block, changes), place in zip(spells, engine.places, strict=True):
-        for number, (slab, out) in enumerate(zip(slabs, outs, strict=True)):
-            rows, state = np.zeros((len(block.codes), width)), np.empty(len(block.codes) * passes.STATE)
-            if centre is not None:
-                part = centre[place, number * width : (number + 1) * width]
-                np.negative(part, out=rows[:, : part.shape[1]])
-            start = passes.Start(log_rate.start(block, place), timeline.clock, engine.instant, rows, state)
-            if stratified:
-                passes.gather_choices(changes, start, effects, slab, _offers(engine, block), out)
-            else:
-                passes.totals_kernel(width)(changes, start, effects, slab, out)
+
+    def first_rows(part: int, number: int) -> Floats:
+        rows = np.zeros((len(engine.blocks[number].codes), width))
+        if centre is not None:
+            own = centre[engine.places[number], part * width : (part + 1) * width]
+            np.negative(own, out=rows[:, : own.shape[1]])
+        return rows
+
+    if spells.saturating:
+        return _rated(spells, log_rate).totals([] if basis is None else slabs, None if centre is None else first_rows)
+    effects, lane_count = _effects(spells, log_rate), lanes.count(spells, len(slabs), count * width * len(slabs))
+    sums = [
+        [Totals(np.zeros(count), np.zeros((count, width)), np.zeros(count)) for _ in range(lane_count)] for _ in slabs
+    ]
+
+    def add(part: int, lane: int, number: int, changes: Changes) -> None:
+        block = engine.blocks[number]
+        own, state = log_rate.start(block, engine.places[number]), np.empty(len(block.codes) * passes.STATE)
+        start = passes.Start(own, timeline.clock, engine.instant, first_rows(part, number), state)
+        if stratified:
+            passes.gather_choices(changes, start, effects, slabs[part], _offers(engine, block), sums[part][lane])
+        else:
+            passes.totals_kernel(width)(changes, start, effects, slabs[part], sums[part][lane])
+
+    lanes.fill(spells, spells.changes, add, len(slabs), lane_count)
+    outs = [Totals._make(reduce(operator.iadd, arrays) for arrays in zip(*own, strict=True)) for own in sums]
     first = outs[0].first if len(outs) == 1 else np.hstack([out.first for out in outs])
     every = Totals(outs[0].rate, first, np.sum([out.second for out in outs], axis=0))
     return (
@@ -87,6 +121,8 @@ def totals(spells: Spells, log_rate: LogRate, basis: Floats | None, centre: Floa
 
 def along(spells: Spells, log_rate: LogRate, values: Floats) -> Floats:
     """Each dyad's integral of its rate times `values`, which have a row for each cell, or if untimed each choice."""
+    if spells.saturating:
+        return _rated(spells, log_rate).along(values)
     from scipy.sparse import csr_array
 
     engine, effects, clock = spells.engine, _effects(spells, log_rate), spells.engine.timeline.clock
@@ -96,7 +132,9 @@ def along(spells: Spells, log_rate: LogRate, values: Floats) -> Floats:
     else:
         sums = engine.timeline.choices.accumulate(values)
     out = np.empty((engine.places[-1].stop, values.shape[1]))
-    for (block, runs), place in zip(spells.runs(), engine.places, strict=True):
+
+    def of_block(number: int) -> None:
+        block, place, runs = engine.blocks[number], engine.places[number], spells.runs()(number)
         room, shape = len(runs.move) + len(block.codes), (len(block.codes), len(sums))
         falls = passes.Falls(np.zeros(len(block.codes) + 1, np.int64), np.empty(room), np.empty(room))
         passes.list_falls(runs, log_rate.start(block, place), effects, falls)
@@ -111,7 +149,15 @@ def along(spells: Spells, log_rate: LogRate, values: Floats) -> Floats:
                 row += np.repeat(engine.timeline.choices.first[strata] + strata, np.diff(first))
             out[place] = 0.0
         out[place] += csr_array((fall, row, first), shape) @ sums
+
+    list(spells.each(of_block))
     return out
+
+
+def _rated(spells: Spells, log_rate: LogRate) -> Rated:
+    engine, own = spells.engine, log_rate._replace(level=0.0)
+    shift = spells.by_kind(log_rate.effects, ABSENT)
+    return Rated(spells, log_rate.level, shift, lambda number: own.start(engine.blocks[number], engine.places[number]))
 
 
 def _effects(spells: Spells, log_rate: LogRate) -> Floats:

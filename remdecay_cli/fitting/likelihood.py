@@ -52,8 +52,9 @@ class Likelihood:
         """A row of statistics for each modelled event."""
         rows = np.empty((self.events, len(self.columns)))
         rows[:, : self.lead] = self.timeline.baseline[self.timeline.event_cell]
-        for block, changes in self.spells:
-            rows[block.events, self.lead :] = Replay(self.spells, block, changes).at_events()
+        blocks = self.spells.engine.blocks
+        for block, own in zip(blocks, self.spells.each(lambda number: self._replay(number).at_events()), strict=True):
+            rows[block.events, self.lead :] = own
         return rows
 
     @cached_property
@@ -67,8 +68,11 @@ class Likelihood:
     def observed_sum(self) -> Floats:
         if self.events * len(self.columns) <= _LARGEST_OBSERVED:
             return np.ones(self.events) @ self.observed
-        blocks = (Replay(self.spells, block, changes).sum_at_events() for block, changes in self.spells)
+        blocks = self.spells.each(lambda number: self._replay(number).sum_at_events())
         return np.concatenate([self.cell_events @ self.timeline.baseline, np.sum(list(blocks), axis=0)])
+
+    def _replay(self, number: int) -> Replay:
+        return Replay(self.spells, self.spells.engine.blocks[number], self.spells.changes(number, for_passes=True))
 
     def warm_up(self) -> None:
         """Fill the caches, after which threads may share this object."""

@@ -107,7 +107,7 @@ def by_kind(tally: Floats) -> Floats:
 
 
 @inlined
-def _fresh(log_rate: float, exposure: float) -> float:
+def fresh_rate(log_rate: float, exposure: float) -> float:
     """exp(log_rate), to two roundings. A call to the C library would force every row out of its registers."""
     if not (exposure > 0 and log_rate > -700):
         return 0.0
@@ -122,14 +122,14 @@ def _fresh(log_rate: float, exposure: float) -> float:
 
 @inlined
 def _checked(rate: float, log_rate: float, exposure: float) -> float:
-    return _fresh(log_rate, exposure) if rarely(not _SMALLEST < rate < _LARGEST) else rate
+    return fresh_rate(log_rate, exposure) if rarely(not _SMALLEST < rate < _LARGEST) else rate
 
 
 @kernel
 def gather_score(runs: Runs, start: Floats, effects: Floats, tally: Floats, by_dyad: Floats) -> None:
     """Tally the gathered w by move, and write each dyad's Σ w."""
     first, moves, exposures, amounts, last_exposure = runs
-    table, tallies, usual = effects.ravel(), tally.ravel(), _fresh(start[-1], 1.0)
+    table, tallies, usual = effects.ravel(), tally.ravel(), fresh_rate(start[-1], 1.0)
     for dyad in range(len(start)):
         log_rate, rate, gathered = start[dyad], usual if start[dyad] == start[-1] else 0.0, 0.0
         for change in range(np.uint64(first[dyad]), np.uint64(first[dyad + 1])):
@@ -188,7 +188,7 @@ def gather_choices(changes: Changes, start: Start, effects: Floats, basis: Float
         for offered in range(offers.low[offer], offers.high[offer]):
             row = rows[offered]
             if rate[offered] < 0:
-                rate[offered], square[offered] = _fresh(log_rate[offered], 1.0), 0.0
+                rate[offered], square[offered] = fresh_rate(log_rate[offered], 1.0), 0.0
                 for column in range(len(row)):
                     square[offered] += row[column] * row[column]
             weight = rate[offered]
@@ -198,7 +198,7 @@ def gather_choices(changes: Changes, start: Start, effects: Floats, basis: Float
                 total[column] += weight * row[column]
 
 
-def _for_width(function: Callable[..., None], width: int) -> Callable[..., None]:
+def for_width(function: Callable[..., None], width: int) -> Callable[..., None]:
     # A name of its own gives each width its own cache file, so that processes cannot mix them up.
     function.__qualname__ = f"{function.__name__}_{width}"
     return kernel(function)
@@ -210,7 +210,7 @@ def information_kernel(width: int) -> Callable[..., None]:
         """As `gather_score`, and tally the gathered w·y by kind. A kind's unit adds its `basis` row to y."""
         first, moves, exposures, amounts, last_exposure = runs
         tally, by_dyad, outer, first_by_dyad = sums
-        table, tallies, usual = effects.ravel(), tally.ravel(), _fresh(start[-1], 1.0)
+        table, tallies, usual = effects.ravel(), tally.ravel(), fresh_rate(start[-1], 1.0)
         for dyad in range(len(start)):
             log_rate, rate, gathered = start[dyad], usual if start[dyad] == start[-1] else 0.0, 0.0
             y, weighted = zeros(width), zeros(width)
@@ -235,7 +235,7 @@ def information_kernel(width: int) -> Callable[..., None]:
             if len(first_by_dyad):
                 store(first_by_dyad, dyad, weighted)
 
-    return _for_width(gather_information, width)
+    return for_width(gather_information, width)
 
 
 @cache
@@ -248,7 +248,7 @@ def totals_kernel(width: int) -> Callable[..., None]:
         prefetch_until = np.uint64(max(len(dyads) - AHEAD, 0) if size > CACHED_DYADS else 0)
         total, floor, squares, running = 0.0, np.inf, 0.0, zeros(width)
         for each in range(np.uint64(size)):
-            at, rate = _STATE * each, _fresh(start.log_rate[each], 1.0)
+            at, rate = _STATE * each, fresh_rate(start.log_rate[each], 1.0)
             state[at + _LOG_RATE], state[at + _RATE] = start.log_rate[each], rate
             state[at + _SQUARE] = rate * squared_length(load(rows, each, running))
         for cell in range(len(first) - 1):
@@ -283,7 +283,7 @@ def totals_kernel(width: int) -> Callable[..., None]:
                     if move % _TABLED == 0:
                         amount = amounts[change]
                         log_rate = state[at + _LOG_RATE] + amount * table[entry + _SHIFT]
-                    after = _fresh(log_rate, 1.0)
+                    after = fresh_rate(log_rate, 1.0)
                 old = load(rows, dyad, running)
                 new = multiply_add(amount, load(basis, move // _TABLED, old), old)
                 store(rows, dyad, new)
@@ -297,4 +297,4 @@ def totals_kernel(width: int) -> Callable[..., None]:
             out.second[cell] += square_sum
             store(out.first, cell, row_sum)
 
-    return _for_width(gather_totals, width)
+    return for_width(gather_totals, width)

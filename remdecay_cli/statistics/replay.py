@@ -6,6 +6,7 @@ from remdecay_cli.basics.arrays import Floats, Ints
 from remdecay_cli.kernels.compiled import kernel
 from remdecay_cli.kernels.simd import AHEAD, CACHED_DYADS, prefetch
 from remdecay_cli.statistics.blocks import Block
+from remdecay_cli.statistics.saturation import scale
 from remdecay_cli.statistics.spells import Spells
 from remdecay_cli.statistics.sweep import TABLED, Changes
 
@@ -59,6 +60,8 @@ class Replay:
         rows = np.zeros((len(stops), self._spells.width + 1))
         queries = stops.astype(np.uint32), dyads.astype(np.uint32)
         self._position = _replay(self._changes, self._spells.gains, self._position, queries, self._tally, rows)
+        for span in self._spells.scaled:
+            rows[:, span] *= scale(rows[:, span] @ np.ones(span.stop - span.start))[:, None]
         return rows
 
 

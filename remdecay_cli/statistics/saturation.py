@@ -1,58 +1,185 @@
-"""Saturating counts: each of a statistic's steps is multiplied by log2(1 + n) / n, with n their total."""
+"""Saturating counts: each of a term's steps is multiplied by a scale, log2(1 + n) / n, with n their total.
+
+The changes stay raw counts. For the passes they become entries: dyad by dyad, with all simultaneous changes of a kind
+in one, and each with its term's new total. Time is cut into slots: the cells after the first, or if untimed the
+choices, with one more slot to close each stratum.
+"""
 
 import math
+from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
-from remdecay_cli.basics.arrays import Ints
-from remdecay_cli.kernels.compiled import kernel
-from remdecay_cli.statistics.sweep import TABLED, Changes, allocate, trim
+from remdecay_cli.basics.arrays import Floats, Ints
+from remdecay_cli.kernels.compiled import inlined, kernel
+from remdecay_cli.kernels.simd import AHEAD, CACHED_DYADS, prefetch, rarely
+from remdecay_cli.statistics.sweep import TABLED, Changes
+from remdecay_cli.statistics.timeline import Timeline
+
+# Whole totals below this have their scale in a table. An entry that ends a spell without exposure has it added.
+EMPTY = 32_768
+_TABLED, _TOTAL_BITS, _ONE, _TWO = map(np.uint64, (TABLED, EMPTY - 1, 1, 2))
+_RECORD, _MOVE, _SLOT, _SOURCE = map(np.uint64, (3, 0, 1, 2))  # a change, once sorted by dyad
 
 
-def saturate(counts: Changes, dyads: int, siblings: Ints) -> Changes:
-    """`siblings` holds the first and the stop column of each column's term, or 0, 0 if it is not scaled."""
-    capacity = len(counts.dyad) * int(np.clip(np.diff(siblings).max(), 1, 5))
-    while True:
-        out = allocate(capacity, len(counts.first) - 1)
-        needed = _restate(counts, dyads, siblings, out)
-        if needed <= capacity:
-            return trim(out, needed)
-        capacity = needed
+def scale(total: Floats) -> Floats:
+    positive = np.maximum(total, 1e-100)
+    factor: Floats = np.log1p(positive) / positive / math.log(2)
+    return factor
+
+
+SCALES = scale(np.arange(float(EMPTY)))
+
+
+class Terms(NamedTuple):
+    """The columns that do not saturate form a last term, whose total and scale are always 1."""
+
+    of_kind: Ints
+    growth: Floats  # of the term's total, for one unit of each kind
+    size: int
+
+    @staticmethod
+    def of(spans: Sequence[slice], gains: Ints, loses: Ints) -> "Terms":
+        of_column = np.full(len(gains) // 2 + 1, len(spans), np.uint16)
+        for number, span in enumerate(spans):
+            of_column[span] = number
+        scaled = (of_column < len(spans)).astype(np.float64)
+        return Terms(np.tile(of_column[:-1], 2), scaled[gains] - scaled[loses], len(spans) + 1)
+
+
+class Entries(NamedTuple):
+    """Each ends a spell of its dyad. The last of a dyad lies at the end of its time."""
+
+    first: Ints  # by dyad
+    origin: Ints  # each dyad's first slot
+    move: Ints
+    total: Ints
+    slot: Ints
+    into: Floats  # how far the clock has run within the slot; empty unless it runs with time
+    own: Floats  # the amount and the scale of each entry whose move holds no amount, in order
+
+
+@inlined
+def read(move: int, total: int, scales: Floats, own: Floats, taken: int) -> tuple[int, float, float, int]:
+    """An entry's kind, amount and new scale, and how much of `own` is then taken."""
+    kind, amount = np.uint64(move) // _TABLED, np.uint64(move) % _TABLED
+    if rarely(amount == 0):
+        return kind, own[taken], own[taken + _ONE], taken + _TWO  # type: ignore[return-value]
+    return kind, float(np.int64(amount)), scales[np.uint64(total) & _TOTAL_BITS], taken  # type: ignore[return-value]
+
+
+class _Sorted(NamedTuple):
+    first: Ints
+    records: Ints
+    closing: Ints  # each dyad's last slot
+
+
+def make_entries(changes: Changes, terms: Terms, timeline: Timeline, strata: Ints, instant: float) -> Entries:
+    """Changes no more than `instant` apart are simultaneous. It is 0 for a clock that stands still within a cell."""
+    dyads, count = len(strata), len(changes.dyad)
+    slots = len(timeline.end) - 1 if timeline.baseline_names else len(timeline.point_cell)
+    first, records = np.zeros(dyads + 1, np.uint32), np.empty((count, int(_RECORD)), np.uint32)
+    _sort(changes, slots, first, records.ravel())
+    origin, closing = np.zeros(dyads, np.int64), np.full(dyads, slots)
+    if timeline.event_stratum is not None:
+        choices, stratum = timeline.choices, np.repeat(strata, np.diff(first))
+        keys = choices.stratum * slots + choices.point
+        records[:, _SLOT] = np.searchsorted(keys, stratum * slots + records[:, _SLOT]) + stratum
+        origin, closing = choices.first[strata] + strata, choices.first[strata + 1] + strata
+    room = count + dyads
+    out = Entries(
+        np.zeros(dyads + 1, np.uint32),
+        origin.astype(np.uint32),
+        *np.empty((2, room), np.uint16),
+        np.empty(room, np.uint32),
+        np.empty(room if instant else 0),
+        np.empty(2 * room),
+    )
+    taken = _merge(changes, _Sorted(first, records.ravel(), closing), terms, (timeline.clock, instant), out)
+    return Entries(out.first, out.origin, *(part[: out.first[-1]].copy() for part in out[2:-1]), out.own[:taken].copy())
 
 
 @kernel
-def _restate(counts: Changes, dyads: int, siblings: Ints, out: Changes) -> int:
-    """Returns the number of changes. Those that do not fit in `out` are only counted."""
-    width = len(siblings)
-    value, total, scale = np.zeros((dyads, width)), np.zeros((dyads, width)), np.zeros((dyads, width))
-    count, cell, room = 0, 0, len(out.dyad)
-    for change in range(len(counts.dyad) + 1):
-        while cell < len(counts.first) and counts.first[cell] == change:
-            out.first[cell] = count
-            cell += 1
-        if change == len(counts.dyad):
-            break
-        dyad, move = counts.dyad[change], np.int64(counts.move[change])
-        kind, amount = move // TABLED, move % TABLED if move % TABLED else counts.amount[change]
-        column = kind if kind < width else kind - width
-        low, high = siblings[column, 0], siblings[column, 1]
-        # Passing an inner bound leaves n as it is. Any other change rescales all of the term's steps.
-        rescaled, before, after = high > low and (kind < width or column == high - 1), 1.0, 1.0
-        if rescaled:
-            amount, before = amount if kind < width else -amount, scale[dyad, low]
-            n = total[dyad, low] = total[dyad, low] + amount
-            after = scale[dyad, low] = (math.log1p(n) / n if n > 0 else 1.0) / math.log(2)
-        elif high > low:
-            before = after = scale[dyad, low]
-            value[dyad, column] -= amount
-            value[dyad, column + 1] += amount
-        for other in range(low if rescaled else column, high if rescaled else column + 1):
-            step = value[dyad, other] * (after - before) + (amount * after if other == column else 0.0)
-            if step != 0:
-                if count < room:
-                    out.dyad[count], out.clock[count] = dyad, counts.clock[change]
-                    out.move[count], out.amount[count] = (other if rescaled else kind) * TABLED, step
-                count += 1
-        if rescaled:
-            value[dyad, column] += amount
-    return count
+def _sort(changes: Changes, slots: int, first: Ints, records: Ints) -> None:
+    dyads, moves, _, _, first_change = changes
+    cursor = np.zeros(len(first) - 1, np.uint32)
+    for change in range(len(dyads)):
+        cursor[dyads[change]] += 1
+    for dyad in range(len(cursor)):
+        first[dyad + 1] = first[dyad] + cursor[dyad]
+        cursor[dyad] = first[dyad]
+    prefetch_until = np.uint64(max(len(dyads) - 2 * AHEAD, 0) if len(cursor) > CACHED_DYADS else 0)
+    for cell in range(len(first_change)):
+        stop = np.uint64(first_change[cell + 1]) if cell + 1 < len(first_change) else np.uint64(len(dyads))
+        slot = min(max(cell - 1, 0), slots)
+        for change in range(np.uint64(first_change[cell]), stop):
+            if change < prefetch_until:
+                prefetch(cursor, dyads[change + np.uint64(2 * AHEAD)])
+                prefetch(records, _RECORD * cursor[dyads[change + np.uint64(AHEAD)]])
+            at = _RECORD * cursor[dyads[change]]
+            cursor[dyads[change]] += 1
+            records[at + _MOVE], records[at + _SLOT], records[at + _SOURCE] = moves[change], slot, change
+
+
+@kernel
+def _merge(changes: Changes, by_dyad: _Sorted, terms: Terms, time: tuple[Floats, float], out: Entries) -> int:
+    """Returns how much of `out.own` is used."""
+    _, _, clocks, amounts, _ = changes
+    first, records, closing = by_dyad
+    first_entry, origin, moves, entry_totals, slots, intos, own = out
+    term_of, growth, _ = terms
+    opening, instant = time
+    totals, pending, kinds = np.zeros(terms.size), np.zeros(len(growth)), np.empty(len(growth) + 1, np.uint64)
+    listed = np.zeros(len(growth), np.uint8)
+    count, taken, unscaled_kind = np.uint64(0), np.uint64(0), np.uint64(len(growth) // 2 - 1)
+    for dyad in range(len(origin)):
+        for term in range(len(totals)):
+            totals[term] = term == len(totals) - 1
+        at, stop = _RECORD * first[dyad], _RECORD * first[dyad + 1]
+        since_slot, since, closed = np.int64(origin[dyad]), 0.0, False
+        while at < stop or not closed:
+            slot, clock, distinct = closing[dyad], opening[-1], np.uint64(0)
+            if at < stop:
+                slot, clock = np.int64(records[at + _SLOT]), clocks[records[at + _SOURCE]] if instant else 0.0
+            empty, latest = clock - since <= instant if instant else slot == since_slot, clock
+            while at < stop:
+                if instant:
+                    if clocks[records[at + _SOURCE]] - latest > instant:
+                        break
+                    latest = clocks[records[at + _SOURCE]]
+                elif records[at + _SLOT] != slot:
+                    break
+                move = np.uint64(records[at + _MOVE])
+                kind, amount = move // _TABLED, float(np.int64(move % _TABLED))
+                if rarely(amount == 0):
+                    amount = amounts[records[at + _SOURCE]]
+                kinds[distinct] = kind
+                distinct += _ONE - listed[kind]
+                listed[kind] = 1
+                pending[kind] += amount
+                totals[term_of[kind]] += amount * growth[kind]
+                at += _RECORD
+            if distinct == 0:  # nothing is left to close, but the last spell needs its end
+                kinds[0], distinct = unscaled_kind, _ONE
+            for place in range(distinct):
+                kind = kinds[place]
+                amount, total = pending[kind], totals[term_of[kind]]
+                pending[kind], listed[kind] = 0.0, 0
+                if 0 < amount < TABLED and 0 <= total < EMPTY and amount == int(amount) and total == int(total):
+                    moves[count], entry_totals[count] = (
+                        np.int64(kind) * TABLED + int(amount),
+                        int(total) + EMPTY * empty,
+                    )
+                else:
+                    moves[count], entry_totals[count], total = kind * _TABLED, EMPTY * empty, max(total, 1e-100)
+                    own[taken], own[taken + _ONE] = amount, math.log1p(total) / total / math.log(2)
+                    taken += _TWO
+                slots[count], empty = slot, True
+                if instant:
+                    intos[count] = clock - opening[slot + 1]
+                count += _ONE
+            since_slot, since = slot, latest
+            closed = opening[-1] - latest <= instant if instant else slot == closing[dyad]
+        first_entry[dyad + 1] = count
+    return int(taken)

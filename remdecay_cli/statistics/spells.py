@@ -1,6 +1,7 @@
 """A study made ready for sweeping, and its spells for one set of bounds."""
 
-from collections.abc import Iterator, Sequence
+import threading
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import pairwise
@@ -8,10 +9,11 @@ from typing import NamedTuple, TypeVar
 
 import numpy as np
 
+from remdecay_cli.basics import cores
 from remdecay_cli.basics.arrays import Floats, Ints
-from remdecay_cli.statistics import pacing, sweep
+from remdecay_cli.statistics import pacing, saturation, sweep
 from remdecay_cli.statistics.blocks import Block, make_blocks
-from remdecay_cli.statistics.saturation import saturate
+from remdecay_cli.statistics.saturation import Entries, Terms
 from remdecay_cli.statistics.senders import senders_alone
 from remdecay_cli.statistics.study import Role, Study
 from remdecay_cli.statistics.sweep import Changes, Runs
@@ -21,8 +23,14 @@ from remdecay_cli.study.history import RiskSet
 # Spells beyond this many bytes are not kept, but swept again for each pass.
 KEPT_BYTES = 500_000_000
 _LEAST_BYTES_PER_TRACE = 15
+_BYTES_PER_RATE = 8
+# Under saturation no pass needs the changes, so only those of a study with fewer traces than this are kept.
+_SMALL_LOAD = 3_000_000
+SHARED_LOAD = 100_000  # traces, below which starting a thread costs more than it saves
 
-Stream = TypeVar("Stream", Changes, Runs)
+Stream = TypeVar("Stream", Changes, Runs, Entries)
+Item = TypeVar("Item")
+Result = TypeVar("Result")
 
 
 class Column(NamedTuple):
@@ -92,7 +100,7 @@ class Engine:
         """The exposure below which two changes count as simultaneous."""
         return 3 * self.tolerance if self.likelihood == "exact" else 0.0
 
-    @property
+    @cached_property
     def load(self) -> int:
         """Roughly the number of traces, with an actor's counted once for each of the actor's dyads."""
         return sum(block.load for block in self.blocks)
@@ -111,7 +119,7 @@ class Engine:
 
 
 class Spells:
-    """Iterates over the blocks and their changes.
+    """Iterates over the blocks and their changes, which are raw counts also under saturation.
 
     Beyond the model's own columns, one counts a dyad's absent actors, and the last takes what is forgotten.
     """
@@ -123,65 +131,114 @@ class Spells:
         self.width = self.size + 1
         self._changes: dict[int, Changes] = {}
         self._runs: dict[int, Runs] = {}
+        self._entries: dict[int, Entries] = {}
+        self.rates: dict[int, tuple[object, Floats]] = {}  # for the passes to fill, beside each block's kept entries
+        self._lock = threading.Lock()
+        self.saturating = engine.scaling == "saturating"
         # Where only a sliver of the spells could be kept, keeping any is not worth its memory.
         self.streamed = engine.load * _LEAST_BYTES_PER_TRACE > KEPT_BYTES
         self._room = 0 if self.streamed else KEPT_BYTES
         starts, column = [], 0
-        self._siblings = np.zeros((self.width, 2), np.int64)
+        self.scaled: list[slice] = []  # the columns of each term that saturates
         following = np.full(self.width, self.width)
         for _, role in engine.terms:
             starts.append(self.size if role == "absence" else column)
             stop = column + {"memory": len(bounds), "absence": 0}.get(role, 1)
             if role in ("memory", "control"):
-                self._siblings[column:stop] = column, stop
+                self.scaled += [slice(column, stop)] * self.saturating
                 following[column : stop - 1] = range(column + 1, stop)
             column = stop
         self._term_column = np.array([*starts, self.width])
         self.gains: Ints = np.concatenate([np.arange(self.width), following])
         self.loses: Ints = np.concatenate([np.full(self.width, self.width), np.arange(self.width)])
+        self.terms = Terms.of(self.scaled, self.gains, self.loses)
 
     def __iter__(self) -> Iterator[tuple[Block, Changes]]:
         for number, block in enumerate(self.engine.blocks):
-            yield block, self._changes.get(number) or self._keep(self._changes, number, self._sweep(block))
+            yield block, self.changes(number)
 
-    def runs(self, pace: Floats | None = None) -> Iterator[tuple[Block, Runs]]:
-        """The spells dyad by dyad. `pace` multiplies the exposure of each cell, or if untimed of each choice."""
-        clock = self.engine.timeline.clock
-        if pace is not None and not self.engine.timed:
-            choices = self.engine.timeline.choices
-            paced = choices.accumulate(pace)
-            for block, runs in self.runs():
-                strata = self.engine.strata(block)
-                yield block, pacing.repace(runs, choices.first[strata] + strata, paced)
-            return
-        if pace is not None:
+    def share(self, work: Callable[[Item], Result], items: Sequence[Item]) -> list[Result]:
+        return cores.share(work, items) if self.engine.load >= SHARED_LOAD else list(map(work, items))
+
+    def waves(self) -> Iterator[range]:
+        """The blocks' numbers, as many at a time as the cores can work on."""
+        low, count = 0, len(self.engine.blocks)
+        while low < count:
+            size = cores.available()
+            if len(self._entries) == count:  # then a larger wave takes no more memory, and evens out the work
+                size *= 4
+            yield range(low, min(low + size, count))
+            low += size
+
+    def each(self, work: Callable[[int], Result]) -> Iterator[Result]:
+        """The results for all blocks, by number and in order."""
+        for wave in self.waves():
+            yield from self.share(work, wave)
+
+    def changes(self, number: int, for_passes: bool = False) -> Changes:
+        """If passes will follow, their entries are made from the same sweep."""
+        if kept := self._changes.get(number):
+            return kept
+        changes = self._sweep(self.engine.blocks[number])
+        if not self.saturating or self.engine.load < _SMALL_LOAD:
+            return self._keep(self._changes, number, changes)
+        if for_passes and not self.streamed:
+            self.entries(number, changes)
+        return changes
+
+    def entries(self, number: int, changes: Changes | None = None) -> Entries:
+        """The spells dyad by dyad, under saturation."""
+        if kept := self._entries.get(number):
+            return kept
+        engine, block = self.engine, self.engine.blocks[number]
+        changes = changes or self._changes.get(number) or self._sweep(block)
+        entries = saturation.make_entries(changes, self.terms, engine.timeline, engine.strata(block), engine.instant)
+        return self._keep(self._entries, number, entries)
+
+    def keeps_entries(self, number: int) -> bool:
+        return number in self._entries
+
+    def runs(self, pace: Floats | None = None) -> Callable[[int], Runs]:
+        """Each block's spells dyad by dyad. `pace` multiplies the exposure of each cell, or if untimed each choice."""
+        if pace is None:
+            return self._plain_runs
+        engine, clock = self.engine, self.engine.timeline.clock
+        if engine.timed:
             paced = np.append(0.0, np.cumsum(np.diff(clock) * pace))
-            for block, changes in self:
-                counts = np.diff(changes.first, append=len(changes.clock))
-                elapsed = (changes.clock - np.repeat(clock, counts)) * np.repeat(np.append(pace, 0.0), counts)
-                changes = changes._replace(clock=np.repeat(paced, counts) + elapsed)
-                yield (
-                    block,
-                    sweep.by_dyad(changes, len(block.codes), paced[-1], self.engine.instant * pace.max()),
-                )
-            return
-        for number, block in enumerate(self.engine.blocks):
-            if number in self._runs:
-                yield block, self._runs[number]
-                continue
-            changes = self._changes.get(number) or self._sweep(block)
-            runs = sweep.by_dyad(changes, len(block.codes), clock[-1], self.engine.instant)
-            if self.engine.likelihood == "receiver_choice":
-                pacing.count_choices(runs, self.engine.strata(block), self.engine.timeline.choices)
-            # Runs serve every Newton pass and changes only WAIC, so runs come first when room is short.
-            while self._changes and _bytes(runs) > self._room:
-                self._room += _bytes(self._changes.popitem()[1])
-            yield block, self._keep(self._runs, number, runs)
+        else:
+            paced = engine.timeline.choices.accumulate(pace)
+
+        def by_choice(number: int) -> Runs:
+            strata = engine.strata(engine.blocks[number])
+            return pacing.repace(self._plain_runs(number), engine.timeline.choices.first[strata] + strata, paced)
+
+        def by_cell(number: int) -> Runs:
+            changes = self.changes(number)
+            counts = np.diff(changes.first, append=len(changes.clock))
+            elapsed = (changes.clock - np.repeat(clock, counts)) * np.repeat(np.append(pace, 0.0), counts)
+            changes = changes._replace(clock=np.repeat(paced, counts) + elapsed)
+            return sweep.by_dyad(changes, len(engine.blocks[number].codes), paced[-1], engine.instant * pace.max())
+
+        return by_cell if engine.timed else by_choice
+
+    def _plain_runs(self, number: int) -> Runs:
+        if kept := self._runs.get(number):
+            return kept
+        engine, block = self.engine, self.engine.blocks[number]
+        changes = self._changes.get(number) or self._sweep(block)
+        runs = sweep.by_dyad(changes, len(block.codes), engine.timeline.clock[-1], engine.instant)
+        if engine.likelihood == "receiver_choice":
+            pacing.count_choices(runs, engine.strata(block), engine.timeline.choices)
+        return self._keep(self._runs, number, runs)
 
     def _keep(self, kept: dict[int, Stream], number: int, stream: Stream) -> Stream:
-        if _bytes(stream) <= self._room:
-            kept[number] = stream
-            self._room -= _bytes(stream)
+        with self._lock:
+            # Runs and entries serve every Newton pass, so they displace changes when room is short.
+            while not isinstance(stream, Changes) and self._changes and _bytes(stream) > self._room:
+                self._room += _bytes(self._changes.popitem()[1])
+            if number not in kept and _bytes(stream) <= self._room:
+                kept[number] = stream
+                self._room -= _bytes(stream)
         return stream
 
     def by_kind(self, by_column: Floats, absent: float = 0.0) -> Floats:
@@ -205,10 +262,9 @@ class Spells:
         changes = sweep.trim(out, sweep.sweep(block.groups, block.onsets, cells, self.bounds, self._term_column, out))
         if len(block.fan_dyad):
             changes = sweep.fan_out(changes, block.fan_first, block.fan_dyad)
-        if self.engine.scaling == "saturating":
-            changes = saturate(changes, len(block.codes), self._siblings)
         return changes
 
 
-def _bytes(stream: Changes | Runs) -> int:
-    return sum(array.nbytes for array in stream)
+def _bytes(stream: Changes | Runs | Entries) -> int:
+    rates = _BYTES_PER_RATE * len(stream.move) if isinstance(stream, Entries) else 0
+    return sum(array.nbytes for array in stream) + rates

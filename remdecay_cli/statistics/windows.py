@@ -9,7 +9,7 @@ import numpy as np
 from remdecay_cli.basics.arrays import Floats
 from remdecay_cli.statistics.blocks import Block
 from remdecay_cli.statistics.spells import Engine, Spells
-from remdecay_cli.statistics.sweep import Changes, kinds_and_amounts
+from remdecay_cli.statistics.sweep import TABLED, Changes, kinds_and_amounts
 from remdecay_cli.statistics.timeline import Timeline
 
 
@@ -41,7 +41,7 @@ def _between(timeline: Timeline, low: int, high: int) -> Timeline:
 
 
 class _Stretch(Spells):
-    """Its statistics count from their values at its start, and are never closed, so only sums of rates hold."""
+    """Only sums of rates hold, as its statistics are never closed, and unless they saturate start from 0."""
 
     def __init__(self, engine: Engine, bounds: Sequence[float], changes: list[Changes]) -> None:
         super().__init__(engine, bounds)
@@ -52,18 +52,49 @@ class _Stretch(Spells):
 
 
 def stretches(spells: Spells, edges: Sequence[int], by_kind: Floats) -> Iterator[tuple[Spells, Floats]]:
-    """The spells between these points, each with the dyads' sums of `by_kind` over all earlier changes."""
-    engine, pieces, sums = spells.engine, [], []
+    """The spells between these points, each with the dyads' sums of `by_kind` over the earlier changes it lacks."""
+    engine = spells.engine
     cells = (engine.timeline.point_cell[np.array(edges) - 1] + 1).tolist()
-    for block, changes in spells:
-        sums.append(_total(_part(changes, 0, cells[0], 0.0), by_kind, len(block.codes)))
-        pieces.append([_part(changes, low, high, engine.timeline.clock[low]) for low, high in pairwise(cells)])
-    past = np.concatenate(sums)
+
+    def cut(number: int) -> tuple[_Past, list[Changes]]:
+        changes, past = spells.changes(number), _Past(spells, len(engine.blocks[number].codes), by_kind)
+        past.take(changes, slice(changes.first[cells[0]]))
+        return past, [_part(changes, low, high, engine.timeline.clock[low]) for low, high in pairwise(cells)]
+
+    pasts, pieces = zip(*spells.each(cut), strict=True)
     for (low, high), own in zip(pairwise(edges), zip(*pieces, strict=True), strict=True):
         part = replace(engine, timeline=_between(engine.timeline, low, high))
-        yield _Stretch(part, spells.bounds.tolist(), list(own)), past
-        added = (_total(changes, by_kind, len(block.codes)) for block, changes in zip(engine.blocks, own, strict=True))
-        past = past + np.concatenate(list(added))
+        opened = [past.opening(changes) for past, changes in zip(pasts, own, strict=True)]
+        yield _Stretch(part, spells.bounds.tolist(), opened), np.concatenate([past.sums for past in pasts])
+        for past, changes in zip(pasts, own, strict=True):
+            past.take(changes, slice(None))
+
+
+class _Past:
+    """What a block's earlier changes left: the counts that saturate, and a sum of the rest."""
+
+    def __init__(self, spells: Spells, dyads: int, by_kind: Floats) -> None:
+        self._spells, self._scaled = spells, spells.terms.of_kind < len(spells.scaled)
+        self._by_kind = np.where(self._scaled, 0.0, by_kind)
+        self.sums, self._counts = np.zeros(dyads), np.zeros((dyads, spells.width + 1 if spells.scaled else 0))
+
+    def take(self, changes: Changes, span: slice) -> None:
+        spells, dyad, (kind, amount) = self._spells, changes.dyad[span], kinds_and_amounts(changes, span)
+        self.sums += np.bincount(dyad, self._by_kind[kind] * amount, len(self.sums))
+        if spells.scaled:
+            row, amount = dyad * np.int64(spells.width + 1), amount * self._scaled[kind]
+            np.add.at(self._counts.ravel(), row + spells.gains[kind], amount)
+            np.subtract.at(self._counts.ravel(), row + spells.loses[kind], amount)
+
+    def opening(self, changes: Changes) -> Changes:
+        """The changes, with the counts restored in the first cell."""
+        dyad, column = np.nonzero(self._counts[:, :-1] != 0)
+        restored = dyad, column * TABLED, np.zeros(len(dyad)), self._counts[dyad, column]
+        first = np.append(0, changes.first[1:] + len(dyad)).astype(np.uint32)
+        dyad, move, clock, amount = (
+            np.concatenate([new.astype(old.dtype), old]) for new, old in zip(restored, changes[:4], strict=True)
+        )
+        return Changes(dyad, move, clock, amount, first)
 
 
 def _part(changes: Changes, low: int, high: int, opening: float) -> Changes:
@@ -71,8 +102,3 @@ def _part(changes: Changes, low: int, high: int, opening: float) -> Changes:
     first = np.append(0, changes.first[low : high + 1] - changes.first[low]).astype(np.uint32)
     dyad, move, amount = changes.dyad[span].copy(), changes.move[span].copy(), changes.amount[span].copy()
     return Changes(dyad, move, changes.clock[span] - opening, amount, first)
-
-
-def _total(changes: Changes, by_kind: Floats, dyads: int) -> Floats:
-    kind, amount = kinds_and_amounts(changes, slice(None))
-    return np.bincount(changes.dyad, by_kind[kind] * amount, dyads).astype(float)

@@ -13,7 +13,7 @@ from typing import TypeVar
 
 from threadpoolctl import threadpool_limits
 
-from remdecay_cli.basics import limits
+from remdecay_cli.basics import cores, limits
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
@@ -42,7 +42,7 @@ def affordable(jobs: int, load: int) -> int:
 def map_in_threads(function: Callable[[Item], Result], items: Iterable[Item], jobs: int) -> list[Result]:
     prepare_process()
     with ThreadPoolExecutor(jobs) as pool:
-        return list(pool.map(function, items))
+        return list(pool.map(cores.occupying()(function), items))
 
 
 def in_threads(
@@ -50,7 +50,7 @@ def in_threads(
 ) -> Generator[list[Result], None, None]:
     """Yields results as they finish, and an empty list each second that none does."""
     prepare_process()
-    waiting = iter(batches)
+    waiting, solve = iter(batches), cores.occupying()(solve)
     pool = ThreadPoolExecutor(jobs)
     try:
         running = {pool.submit(solve, problem, batch) for batch in islice(waiting, 2 * jobs)}

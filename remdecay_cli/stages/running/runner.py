@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import asdict, replace
 from fnmatch import fnmatchcase
 
+from remdecay_cli.basics import cores
 from remdecay_cli.basics.errors import InputError, RunError
 from remdecay_cli.basics.paths import relative
 from remdecay_cli.stages.running.context import Context
@@ -133,7 +134,8 @@ class Runner:
         self._inspect_folder()
         known = [table.name for other in context.stages for table in other.tables if table.compared]
         out = Staging(store.staging(), recipe, known, context.unit if context.records else None)
-        facts, summary = stage.build(context, out)
+        with cores.allowing(context.options.jobs):
+            facts, summary = stage.build(context, out)
         declared = stage.files(context)
         assert all(any(fnmatchcase(name, own) for own in declared) for name in out.names), "undeclared files"
         if stage.looks and (earlier := store.record(stage.name)) and recipe.same_numbers(earlier):

@@ -1,0 +1,188 @@
+"""Integrals of the rate under saturating counts."""
+
+from collections.abc import Callable, Sequence
+from functools import reduce
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+
+from remdecay_cli.basics.arrays import Floats
+from remdecay_cli.fitting import lanes
+from remdecay_cli.fitting import saturated_passes as passes
+from remdecay_cli.fitting.passes import TALLIES, Totals
+from remdecay_cli.fitting.saturated_passes import Pace, Rates, Rises, Scaling
+from remdecay_cli.kernels.simd import LANES
+from remdecay_cli.statistics.saturation import SCALES, Entries
+from remdecay_cli.statistics.spells import Spells
+
+# A running total that falls this far below its peak has lost digits. Rates are then summed in bands of this range.
+_FALL = 1e-5
+
+
+class BlockMoments(NamedTuple):
+    by_kind: Floats
+    outers: list[Floats]  # by slab
+
+    def plus(self, other: "BlockMoments") -> "BlockMoments":
+        return BlockMoments(self.by_kind + other.by_kind, list(map(np.add, self.outers, other.outers)))
+
+
+class Rated:
+    """A model's entries with their rates: exp(level + `shift`·x), times the exp of what `own` gives for a block."""
+
+    def __init__(self, spells: Spells, level: float, shift: Floats, own: Callable[[int], Floats]) -> None:
+        self._spells, self._level, self._shift, self._own = spells, level, shift, own
+        self._scaling = Scaling(spells.terms.of_kind, spells.terms.size, SCALES)
+        engine = spells.engine
+        self._timed, self._timeline = engine.timed, engine.timeline
+        if engine.timed:
+            self._lengths = np.diff(engine.timeline.clock[1:], append=engine.timeline.clock[-1])
+            self._edges = [0, len(self._lengths)]
+        else:
+            first = engine.timeline.choices.first
+            edges = first + np.arange(len(first))
+            self._lengths, self._edges = np.ones(edges[-1]), edges.tolist()
+            self._lengths[edges[1:] - 1] = 0.0
+
+    def _fetch(self, number: int) -> tuple[Entries, Rates]:
+        """The entries' own rates are remembered, as passes that differ only in the random effects share them."""
+        spells, key = self._spells, (self._level, self._shift.tobytes())
+        entries, (known, by_entry) = spells.entries(number), spells.rates.get(number, (None, np.zeros(0)))
+        if known != key:
+            by_entry = np.empty(len(entries.move))
+            passes.list_rates(entries, self._scaling, self._level, self._shift, by_entry)
+            if spells.keeps_entries(number):
+                spells.rates[number] = key, by_entry
+        return entries, Rates(by_entry, np.exp(self._own(number)))
+
+    def pace(self, values: Floats | None) -> Pace:
+        """`values` have a row for each cell, or if untimed each choice. None stands for ones."""
+        timeline = self._timeline
+        if not self._timed:
+            before = timeline.choices.accumulate(np.ones(len(timeline.choices.point)) if values is None else values)
+            return Pace(before[:0], before)
+        if values is None:
+            return Pace(np.ones(len(timeline.end)), timeline.clock[1:])
+        before = np.cumsum((np.diff(timeline.clock) * values.T).T, axis=0)
+        return Pace(np.roll(values, -1, axis=0), np.ascontiguousarray(before))
+
+    def moments(
+        self, number: int, pace: Pace, slabs: Sequence[Floats], expected: Floats, firsts: Sequence[Floats]
+    ) -> BlockMoments:
+        entries, rates = self._fetch(number)
+        tally, weights = np.zeros((len(self._shift), TALLIES)), np.empty(len(entries.move) if slabs else 0)
+        passes.gather_score(entries, self._scaling, rates, pace, (tally.ravel(), expected, weights))
+
+        def of_slab(part: int) -> Floats:
+            slab, outer = slabs[part], np.zeros(slabs[part].shape)
+            passes.information_kernel(slab.shape[1])(entries, self._scaling, weights, slab, (outer, firsts[part]))
+            return outer
+
+        return BlockMoments(tally.sum(axis=1), self._spells.share(of_slab, range(len(slabs))))
+
+    def along(self, values: Floats) -> Floats:
+        places, columns = self._spells.engine.places, values.shape[1]
+        pace = self.pace(np.ascontiguousarray(np.pad(values, ((0, 0), (0, -columns % LANES)))))
+        out = np.zeros((places[-1].stop, pace.before.shape[1]))
+        list(self._spells.each(lambda number: passes.gather_along(*self._fetch(number), pace, out[places[number]])))
+        return out[:, :columns]
+
+    def totals(self, slabs: Sequence[Floats], start: Callable[[int, int], Floats] | None) -> Totals:
+        """`start(slab, block)` gives the dyads' rows before any change, unless those are 0."""
+        sums, highest = self._running(slabs, start, self._fetch)
+        rate = self._integrated(sums[0])
+        if np.isfinite(rate).all() and self._lost_digits(rate, highest):
+            parts = self._in_bands(slabs, start)
+        else:
+            parts = [rate, *map(self._integrated, sums[1:])]
+        rate, *parts = map(self._by_cell_or_choice, parts)
+        if not slabs:
+            return Totals(rate, np.zeros((len(rate), 0)), np.zeros(len(rate)))
+        return Totals(rate, parts[0] if len(slabs) == 1 else np.hstack(parts[::2]), reduce(np.add, parts[1::2]))
+
+    def _running(
+        self,
+        slabs: Sequence[Floats],
+        start: Callable[[int, int], Floats] | None,
+        fetch: Callable[[int], tuple[Entries, Rates]],
+    ) -> tuple[list[Rises], float]:
+        """The sums at each slot's end: of the rates, and for each slab of the rows and of their squares."""
+        slots, running = len(self._lengths), bool(self._spells.engine.instant)
+        shapes = [(), *(shape for slab in slabs for shape in (slab.shape[1:], ()))]
+        count = lanes.count(self._spells, len(slabs), slots * (1 + sum(slab.shape[1] for slab in slabs)))
+        sums = [
+            [Rises(np.zeros((slots, *shape)), np.zeros((slots * running, *shape))) for _ in range(count)]
+            for shape in shapes
+        ]
+        peaks = []
+
+        def add(part: int, lane: int, number: int, stream: tuple[Entries, Rates]) -> None:
+            entries, rates = stream
+            if part == len(slabs):
+                peaks.append(passes.spread_rates(entries, rates, sums[0][lane]))
+                return
+            slab, out = slabs[part], (sums[2 * part + 1][lane], sums[2 * part + 2][lane])
+            rows = slab, slab[:0] if start is None else start(part, number)
+            passes.rows_kernel(slab.shape[1])(entries, self._scaling, rates, rows, out)
+
+        def joined(own: list[Rises]) -> Rises:
+            rise, late = own[0]
+            for other in own[1:]:
+                rise += other.rise
+                late += other.late
+            for low, high in pairwise(self._edges):
+                np.cumsum(rise[low:high], axis=0, out=rise[low:high])
+            return Rises(rise, late)
+
+        lanes.fill(self._spells, fetch, add, len(slabs) + 1, count)
+        return self._spells.share(joined, sums), max(peaks)
+
+    def _integrated(self, sums: Rises) -> Floats:
+        total, late = sums
+        if self._timed:
+            np.multiply(total.T, self._lengths, out=total.T)
+        if len(late):
+            total -= late
+        return total
+
+    def _lost_digits(self, rate: Floats, highest: float) -> bool:
+        exposed = self._lengths > 0
+        mean = rate / np.where(exposed, self._lengths, np.inf)
+        peaks = np.maximum(np.maximum.reduceat(mean, self._edges[:-1]), highest)
+        return bool((exposed & (mean < _FALL * np.repeat(peaks, np.diff(self._edges)))).any())
+
+    def _in_bands(self, slabs: Sequence[Floats], start: Callable[[int, int], Floats] | None) -> list[Floats]:
+        """Rates of like size are summed together, and their sum is exactly 0 while none of them is in force."""
+
+        def banded(number: int) -> tuple[Entries, Floats, Floats]:
+            entries, (by_entry, by_dyad) = self._fetch(number)
+            rate = by_entry * np.repeat(by_dyad, np.diff(entries.first))
+            with np.errstate(divide="ignore"):
+                return entries, rate, np.floor(np.log(rate) / -np.log(_FALL))
+
+        def within(band: float, counted: bool) -> Callable[[int], tuple[Entries, Rates]]:
+            def fetch(number: int) -> tuple[Entries, Rates]:
+                entries, rate, bands = banded(number)
+                return entries, Rates(
+                    np.where(bands == band, 1.0 if counted else rate, 0.0), np.ones(len(entries.origin))
+                )
+
+            return fetch
+
+        bands = np.unique(np.concatenate(list(self._spells.each(lambda number: np.unique(banded(number)[2])))))
+        totals: list[Floats] = []
+        for band in bands[np.isfinite(bands)].tolist():
+            idle = self._running([], None, within(band, True))[0][0].rise == 0
+            for part, sums in enumerate(self._running(slabs, start, within(band, False))[0]):
+                sums.rise[idle] = 0.0
+                if part < len(totals):
+                    totals[part] += self._integrated(sums)
+                else:
+                    totals.append(self._integrated(sums))
+        return totals
+
+    def _by_cell_or_choice(self, by_slot: Floats) -> Floats:
+        if self._timed:
+            return np.concatenate([np.zeros_like(by_slot[:1]), by_slot[:-1]])
+        return by_slot[:-1] if len(self._edges) == 2 else by_slot[self._lengths > 0]

@@ -1,0 +1,231 @@
+"""The kernels for saturating counts. All run dyad by dyad over a block's entries.
+
+A term's statistics are its raw counts c times its scale s, so Σ w·s·c is summed by parts on the counts, with one
+gathered w·s for each term. Only the term of the latest entry is up to date; another catches up when its turn comes.
+Totals over the dyads are summed by parts too: each slot takes the rises of the dyads' values within it.
+"""
+
+from collections.abc import Callable
+from functools import cache
+from typing import NamedTuple
+
+import numpy as np
+
+from remdecay_cli.basics.arrays import Floats, Ints
+from remdecay_cli.fitting.passes import TALLIES, for_width, fresh_rate
+from remdecay_cli.kernels.compiled import kernel
+from remdecay_cli.kernels.simd import AHEAD, LANES, load, multiply_add, prefetch, squared_length, store, zeros
+from remdecay_cli.statistics.saturation import EMPTY, Entries, read
+
+_TALLIES, _ONE, _AHEAD = map(np.uint64, (TALLIES, 1, AHEAD))
+_LINE = 8  # numbers in a cache line
+# What waits for a term's next turn: its scale, the sum that it has gathered, and the dyad's plain sum at the time.
+_SCALE, _GATHERED, _MARK = 0, 1, 2
+
+
+class Scaling(NamedTuple):
+    term: Ints  # by kind
+    terms: int
+    scales: Floats  # by total
+
+
+class Rates(NamedTuple):
+    """The rate in the spell that an entry ends is its own part times its dyad's."""
+
+    by_entry: Floats
+    by_dyad: Floats
+
+
+class Pace(NamedTuple):
+    """By slot: a value, and its integral over all earlier slots."""
+
+    within: Floats
+    before: Floats
+
+
+class Rises(NamedTuple):
+    """By slot: the rises of a sum over the dyads, and those times how late in the slot they come, if they can."""
+
+    rise: Floats
+    late: Floats
+
+
+@kernel
+def list_rates(entries: Entries, scaling: Scaling, level: float, shift: Floats, out: Floats) -> None:
+    """`shift` is what a unit of each kind adds to its term's share of the log rate, before scaling."""
+    first, _, moves, totals, _, _, own = entries
+    term_of, terms, scales = scaling
+    sums, shares, taken = np.zeros(terms), np.zeros(terms), np.uint64(0)
+    for dyad in range(len(first) - 1):
+        for term in range(terms):
+            sums[term] = shares[term] = 0.0
+        current, scale, raw, rest = term_of[0], 0.0, 0.0, level
+        for entry in range(np.uint64(first[dyad]), np.uint64(first[dyad + 1])):
+            out[entry] = rest + scale * raw
+            kind, amount, after, taken = read(moves[entry], totals[entry], scales, own, taken)
+            if term_of[kind] != current:
+                sums[current], shares[current] = raw, scale * raw
+                rest += scale * raw - shares[term_of[kind]]
+                current = term_of[kind]
+                raw = sums[current]
+            scale, raw = after, raw + amount * shift[kind]
+    for place in range(len(out)):
+        out[place] = fresh_rate(out[place], 1.0 if totals[place] < EMPTY else 0.0)
+
+
+@kernel
+def gather_score(
+    entries: Entries, scaling: Scaling, rates: Rates, pace: Pace, out: tuple[Floats, Floats, Floats]
+) -> None:
+    """Tally the gathered w·s by kind, and write each dyad's Σ w and, if there is room, each entry's w."""
+    first, origin, moves, totals, slots, intos, own = entries
+    term_of, terms, scales = scaling
+    (by_entry, factors), (within, before), (tally, by_dyad, weights) = rates, pace, out
+    waiting, taken = np.zeros((terms, 3)), np.uint64(0)
+    for dyad in range(len(origin)):
+        for term in range(terms):
+            waiting[term, _SCALE] = waiting[term, _GATHERED] = waiting[term, _MARK] = 0.0
+        current, scale, plain, gathered = term_of[0], 0.0, 0.0, 0.0
+        since, since_part, factor = before[origin[dyad]], 0.0, factors[dyad]
+        for entry in range(np.uint64(first[dyad]), np.uint64(first[dyad + 1])):
+            slot = slots[entry]
+            part = intos[entry] * within[slot] if len(intos) else 0.0
+            weight = factor * by_entry[entry] * ((before[slot] - since) + (part - since_part))
+            since, since_part = before[slot], part
+            if len(weights):
+                weights[entry] = weight
+            plain, gathered = plain + weight, gathered + scale * weight
+            kind, amount, after, taken = read(moves[entry], totals[entry], scales, own, taken)
+            if term_of[kind] != current:
+                waiting[current, _SCALE], waiting[current, _GATHERED], waiting[current, _MARK] = scale, gathered, plain
+                current = term_of[kind]
+                gathered = waiting[current, _GATHERED] + waiting[current, _SCALE] * (plain - waiting[current, _MARK])
+            tally[_TALLIES * kind + (entry & _ONE)] += amount * gathered
+            scale = after
+        by_dyad[dyad] = plain
+
+
+@cache
+def information_kernel(width: int) -> Callable[..., None]:
+    def gather_saturated_information(
+        entries: Entries, scaling: Scaling, weights: Floats, basis: Floats, out: tuple[Floats, Floats]
+    ) -> None:
+        """Tally the gathered w·s·y by kind, and write each dyad's Σ w·y if there is room."""
+        first, _, moves, totals, _, _, own = entries
+        term_of, terms, scales = scaling
+        outer, first_by_dyad = out
+        # A waiting term holds its gathered w·s·y, less its scale times the dyad's Σ w·y.
+        held_scale, held_raw, held = np.zeros(terms), np.zeros((terms, width)), np.zeros((terms, width))
+        taken = np.uint64(0)
+        for dyad in range(len(first) - 1):
+            current, scale = term_of[0], 0.0
+            raw, rest, plain, gathered = zeros(width), zeros(width), zeros(width), zeros(width)
+            for term in range(terms):
+                held_scale[term] = 0.0
+                store(held_raw, term, raw)
+                store(held, term, raw)
+            for entry in range(np.uint64(first[dyad]), np.uint64(first[dyad + 1])):
+                weight, y = weights[entry], multiply_add(scale, raw, rest)
+                plain, gathered = multiply_add(weight, y, plain), multiply_add(weight * scale, y, gathered)
+                kind, amount, after, taken = read(moves[entry], totals[entry], scales, own, taken)
+                if term_of[kind] != current:
+                    held_scale[current] = scale
+                    store(held_raw, current, raw)
+                    store(held, current, multiply_add(-scale, plain, gathered))
+                    current = term_of[kind]
+                    raw = load(held_raw, current, y)
+                    rest = multiply_add(-held_scale[current], raw, y)
+                    gathered = multiply_add(held_scale[current], plain, load(held, current, y))
+                store(outer, kind, multiply_add(amount, gathered, load(outer, kind, y)))
+                scale, raw = after, multiply_add(amount, load(basis, kind, y), raw)
+            if len(first_by_dyad):
+                store(first_by_dyad, dyad, plain)
+
+    return for_width(gather_saturated_information, width)
+
+
+@kernel
+def spread_rates(entries: Entries, rates: Rates, out: Rises) -> float:
+    """Add the rises of Σ rate, and return the highest rate."""
+    first, origin, _, _, slots, intos, _ = entries
+    (by_entry, factors), (rises, late), highest = rates, out, 0.0
+    for dyad in range(len(origin)):
+        slot, into, previous, factor = origin[dyad], 0.0, 0.0, factors[dyad]
+        for entry in range(np.uint64(first[dyad]), np.uint64(first[dyad + 1])):
+            rate = factor * by_entry[entry]
+            rises[slot] += rate - previous
+            if len(intos):
+                late[slot] += (rate - previous) * into
+                into, highest = intos[entry], max(highest, rate)
+            slot, previous = slots[entry], rate
+        rises[slot] -= previous
+        if len(intos):
+            late[slot] -= previous * into
+    return highest
+
+
+@cache
+def rows_kernel(width: int) -> Callable[..., None]:
+    def spread_rows(
+        entries: Entries, scaling: Scaling, rates: Rates, rows: tuple[Floats, Floats], out: tuple[Rises, Rises]
+    ) -> None:
+        """Add the rises of Σ rate·y and Σ rate·|y|². `rows` are the basis by kind and, if any, each dyad's first y."""
+        first, origin, moves, totals, slots, intos, own = entries
+        term_of, terms, scales = scaling
+        (by_entry, factors), (basis, starts), ((rises, late), (square_rises, square_late)) = rates, rows, out
+        held_scale, held_raw, taken = np.zeros(terms), np.zeros((terms, width)), np.uint64(0)
+        last = np.uint64(len(slots) - 1)
+        for dyad in range(len(origin)):
+            current, scale, raw, previous, previous_square = term_of[0], 0.0, zeros(width), zeros(width), 0.0
+            rest = load(starts, dyad, raw) if len(starts) else raw
+            for term in range(terms):
+                held_scale[term] = 0.0
+                store(held_raw, term, raw)
+            slot, into, factor, stop = origin[dyad], 0.0, factors[dyad], np.uint64(first[dyad + 1])
+            for entry in range(np.uint64(first[dyad]), stop + _ONE):
+                soon = slots[min(entry + _AHEAD, last)]
+                for column in range(0, width + LANES, _LINE):
+                    prefetch(rises, width * soon + column)
+                rate, y = factor * by_entry[entry] if entry < stop else 0.0, multiply_add(scale, raw, rest)
+                value, square = multiply_add(rate, y, zeros(width)), rate * squared_length(y)
+                rise = multiply_add(-1.0, previous, value)
+                store(rises, slot, multiply_add(1.0, rise, load(rises, slot, y)))
+                square_rises[slot] += square - previous_square
+                if len(intos):
+                    store(late, slot, multiply_add(into, rise, load(late, slot, y)))
+                    square_late[slot] += into * (square - previous_square)
+                if entry == stop:
+                    break
+                slot, into, previous, previous_square = slots[entry], intos[entry] if len(intos) else 0.0, value, square
+                kind, amount, after, taken = read(moves[entry], totals[entry], scales, own, taken)
+                if term_of[kind] != current:
+                    held_scale[current] = scale
+                    store(held_raw, current, raw)
+                    current = term_of[kind]
+                    raw = load(held_raw, current, y)
+                    rest = multiply_add(-held_scale[current], raw, y)
+                scale, raw = after, multiply_add(amount, load(basis, kind, y), raw)
+
+    return for_width(spread_rows, width)
+
+
+@kernel
+def gather_along(entries: Entries, rates: Rates, values: Pace, out: Floats) -> None:
+    """Add each dyad's integral of its rate times the values, whose number of columns is a multiple of LANES."""
+    first, origin, _, _, slots, intos, _ = entries
+    (by_entry, factors), (within, before) = rates, values
+    like, width, last = zeros(LANES), out.shape[1], np.uint64(len(slots) - 1)
+    parts = width // LANES
+    for dyad in range(len(origin)):
+        stop = np.uint64(first[dyad + 1])
+        for entry in range(np.uint64(first[dyad]), stop):
+            soon, slot = slots[min(entry + _AHEAD, last)], slots[entry]
+            for column in range(0, width + LANES, _LINE):
+                prefetch(before, width * soon + column)
+            # Each fall of the rate counts for all of the integral that came before it.
+            fall = factors[dyad] * (by_entry[entry] - (by_entry[entry + _ONE] if entry + _ONE < stop else 0.0))
+            for part in range(parts):
+                integral = load(before, slot * parts + part, like)
+                if len(intos):
+                    integral = multiply_add(intos[entry], load(within, slot * parts + part, like), integral)
+                store(out, dyad * parts + part, multiply_add(fall, integral, load(out, dyad * parts + part, like)))
