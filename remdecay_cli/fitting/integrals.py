@@ -58,8 +58,9 @@ def moments(spells: Spells, log_rate: LogRate, basis: Floats | None, pace: Float
 
         def of_slab(part: int) -> Floats:
             slab, outer = slabs[part], np.zeros(slabs[part].shape)
-            scalars = (np.zeros(tally.shape), np.empty(len(start))) if part else (tally, expected[place])
-            sums = passes.Sums(*scalars, outer, firsts[part][place])
+            sums = passes.Sums(tally, expected[place], outer, firsts[part][place])
+            if part:  # every slab finds the same scalars, and only the first's are kept
+                sums = sums._replace(tally=np.zeros(tally.shape), by_dyad=np.empty(len(start)))
             passes.information_kernel(slab.shape[1])(runs, start, effects, slab, sums)
             return outer
 

@@ -61,12 +61,14 @@ class Entries(NamedTuple):
 
 
 @inlined
-def read(move: int, total: int, scales: Floats, own: Floats, taken: int) -> tuple[int, float, float, int]:
+def read(
+    move: int, total: int, scales: Floats, own: Floats, taken: np.uint64
+) -> tuple[np.uint64, float, float, np.uint64]:
     """An entry's kind, amount and new scale, and how much of `own` is then taken."""
     kind, amount = np.uint64(move) // _TABLED, np.uint64(move) % _TABLED
     if rarely(amount == 0):
-        return kind, own[taken], own[taken + _ONE], taken + _TWO  # type: ignore[return-value]
-    return kind, float(np.int64(amount)), scales[np.uint64(total) & _TOTAL_BITS], taken  # type: ignore[return-value]
+        return kind, own[taken], own[taken + _ONE], taken + _TWO
+    return kind, float(np.int64(amount)), scales[np.uint64(total) & _TOTAL_BITS], taken
 
 
 class _Sorted(NamedTuple):
@@ -91,13 +93,16 @@ def make_entries(changes: Changes, terms: Terms, timeline: Timeline, strata: Int
     out = Entries(
         np.zeros(dyads + 1, np.uint32),
         origin.astype(np.uint32),
-        *np.empty((2, room), np.uint16),
+        np.empty(room, np.uint16),
+        np.empty(room, np.uint16),
         np.empty(room, np.uint32),
         np.empty(room if instant else 0),
         np.empty(2 * room),
     )
     taken = _merge(changes, _Sorted(first, records.ravel(), closing), terms, (timeline.clock, instant), out)
-    return Entries(out.first, out.origin, *(part[: out.first[-1]].copy() for part in out[2:-1]), out.own[:taken].copy())
+    used = slice(out.first[-1])
+    move, total, slot, into = out.move[used], out.total[used], out.slot[used], out.into[used]
+    return Entries(out.first, out.origin, move.copy(), total.copy(), slot.copy(), into.copy(), out.own[:taken].copy())
 
 
 @kernel
@@ -162,6 +167,10 @@ def _merge(changes: Changes, by_dyad: _Sorted, terms: Terms, time: tuple[Floats,
                 at += _RECORD
             if distinct == 0:  # nothing is left to close, but the last spell needs its end
                 kinds[0], distinct = unscaled_kind, _ONE
+            # Within an instant of a slot's edge is on it, so that no sliver of a spell reaches across.
+            if instant and slot < closing[dyad] and opening[slot + 2] - clock <= instant:
+                slot += 1
+            into = clock - opening[slot + 1] if instant and clock - opening[slot + 1] > instant else 0.0
             for place in range(distinct):
                 kind = kinds[place]
                 amount, total = pending[kind], totals[term_of[kind]]
@@ -177,7 +186,7 @@ def _merge(changes: Changes, by_dyad: _Sorted, terms: Terms, time: tuple[Floats,
                     taken += _TWO
                 slots[count], empty = slot, True
                 if instant:
-                    intos[count] = clock - opening[slot + 1]
+                    intos[count] = into
                 count += _ONE
             since_slot, since = slot, latest
             closed = opening[-1] - latest <= instant if instant else slot == closing[dyad]

@@ -1,0 +1,150 @@
+"""Single passes against the plain version, and the same bits however the work is split."""
+
+import threading
+
+import numpy as np
+import pandas as pd
+import pytest
+from dense import Dense, Event
+from dense_mixed import Rows
+from test_against_dense import Case
+
+from remdecay_cli.basics import cores
+from remdecay_cli.fitting import goodness, integrals, lanes
+from remdecay_cli.fitting.likelihood import Likelihood, OwnEffects
+from remdecay_cli.stages.parts.study_files import load_study
+from remdecay_cli.statistics import blocks, spells
+from remdecay_cli.statistics.spells import Engine, Spells
+
+LIKELIHOODS = ["exact", "paper", "ordinal", "receiver_choice"]
+STATISTICS = ["inertia", "reciprocity", "transitivity_closure"]
+
+
+def prepared(project, name, features, burst=None):
+    case = Case(project, features, 3, STATISTICS)
+    if burst:
+        case.plain["events"] = sorted([*case.plain["events"], Event(100, "A", "C", "pos", burst)])
+        case.config["events"]["weight"] = "weight"
+        project.write("events.csv", pd.DataFrame(case.plain["events"]))
+    case.config["model"]["likelihood"] = name
+    project.configure(**case.config).run("stats")
+    study = load_study(project.output)
+    return case, study, Engine.prepare(study, name, case.config["model"]["scaling"])
+
+
+def order_of(rows, study, engine):
+    """The plain version's number of each of the engine's dyads."""
+    names = study.history.actors
+    return [rows.dyads.index((names[i], names[j])) for i, j in zip(*engine.risk.pair(engine.codes), strict=True)]
+
+
+@pytest.mark.parametrize("name", LIKELIHOODS)
+def test_a_saturating_pass_with_offsets(project, monkeypatch, name):
+    monkeypatch.setattr(blocks, "BLOCK_DYADS", 7)
+    features = ["saturating", "presence", "gaps", "dyad_covariate"]
+    features += {"exact": ["calendar", "weights"], "paper": ["calendar"], "ordinal": ["types"]}.get(name, ["window"])
+    case, study, engine = prepared(project, name, features)
+    rows, likelihood = Rows(Dense(**case.plain), name), Likelihood(Spells(engine, case.plain["bounds"]))
+    rng, order = np.random.default_rng(1), order_of(rows, study, engine)
+    offset, beta = rng.normal(size=len(order)), likelihood.null() + rng.normal(0, 0.4, len(likelihood.columns))
+    likelihood.given(beta, None, OwnEffects(-offset[order]))  # its rates are remembered, but not its offsets
+    found, by_dyad = likelihood.given(beta, np.eye(likelihood.spells.size), OwnEffects(offset[order]))
+
+    (logliks, expected), x = rows.pointwise(beta, offset), rows.x
+    assert found.loglik == pytest.approx(logliks.sum() - offset @ rows.counts, abs=1e-6)
+    np.testing.assert_allclose(found.score, rows.event_x.sum(axis=0) - expected @ x, atol=1e-6)
+    np.testing.assert_allclose(found.expected, np.bincount(rows.dyad, expected)[order], atol=1e-6)
+    if not rows.timed:
+        means = [np.bincount(rows.group, expected * column) / np.bincount(rows.event_group) for column in x.T]
+        x = x - np.transpose(means)[rows.group]
+    np.testing.assert_allclose(found.information, x.T @ (expected[:, None] * x), atol=1e-5)
+    sums = np.transpose([np.bincount(rows.dyad, expected * column) for column in x.T])
+    np.testing.assert_allclose(by_dyad, sums[order], atol=1e-6)
+
+
+@pytest.mark.parametrize("name", ["exact", "receiver_choice"])
+def test_saturating_totals_keep_their_digits_after_a_burst(project, monkeypatch, name):
+    monkeypatch.setattr(blocks, "BLOCK_DYADS", 7)
+    case, study, engine = prepared(project, name, ["saturating"], burst=1e6)
+    rows, effects = Rows(Dense(**case.plain), name), np.array([3.0, 2.0, 1.0, 1.0, -1.0, 0.5, 0.2, 0.1, -0.1])
+    found = integrals.totals(Spells(engine, case.plain["bounds"]), integrals.LogRate(0.0, effects), np.eye(9))
+    x, by = rows.x[:, -9:], rows.point if rows.timed else rows.group
+    rate = rows.exposure * np.exp(x @ effects)
+    total = np.bincount(by, rate)
+    assert total.max() > 1e20 * total.min()
+    places = np.arange(1, len(total) + 1)
+    if not rows.timed:
+        choices, names = engine.timeline.choices, study.history.actors
+        number = {(point, names[sender]): n for n, (point, sender) in enumerate(zip(*choices[:2], strict=True))}
+        first = np.unique(rows.group, return_index=True)[1]
+        places = [number[rows.point[row], rows.dyads[rows.dyad[row]][0]] for row in first]
+    np.testing.assert_allclose(found.rate[places], total, rtol=1e-7)
+    means = np.transpose([np.bincount(by, rate * column) / total for column in (*x.T, (x**2).sum(axis=1))])
+    ours = np.column_stack([found.first[:, :9], found.second])[places] / total[:, None]
+    np.testing.assert_allclose(ours, means, atol=1e-6, rtol=1e-7)
+
+
+@pytest.mark.parametrize("scaling", [[], ["saturating"]])
+def test_ranks(project, monkeypatch, scaling):
+    monkeypatch.setattr(blocks, "BLOCK_DYADS", 7)
+    case, _, engine = prepared(project, "ordinal", [*scaling, "presence", "dyad_covariate"])
+    rows, likelihood = Rows(Dense(**case.plain), "ordinal"), Likelihood(Spells(engine, case.plain["bounds"]))
+    beta = np.random.default_rng(2).normal(size=len(likelihood.columns))
+    ours = goodness.ranks(likelihood, beta)
+    in_order = np.lexsort((likelihood.observed @ beta, engine.timeline.event_point))
+    theirs = np.lexsort((rows.event_x @ beta, rows.event_point))
+    for rank, group, own in zip(ours[in_order], rows.event_group[theirs], rows.event_x[theirs] @ beta, strict=True):
+        lead = own - rows.x[rows.group == group] @ beta
+        assert (lead > 1e-9).sum() - 1e-9 <= rank * (len(lead) - 1) <= (lead > -1e-9).sum() - 1 + 1e-9
+
+
+@pytest.mark.parametrize("scaling", [[], ["saturating"]])
+@pytest.mark.parametrize("name", ["exact", "ordinal", "receiver_choice"])
+def test_threads_and_memory_change_no_bit(project, monkeypatch, name, scaling):
+    monkeypatch.setattr(blocks, "BLOCK_DYADS", 3)
+    monkeypatch.setattr(spells, "SHARED_LOAD", 0)
+    monkeypatch.setattr(lanes, "_MOST_LANES", 2)
+    _, _, engine = prepared(project, name, [*scaling, "weights", *["calendar"] * (name == "exact")])
+    rng = np.random.default_rng(4)
+    shift, offset, centre = rng.normal(0, 0.05, 30), rng.normal(size=20), rng.normal(size=(20, 24))
+
+    def numbers(jobs, kept):
+        monkeypatch.setattr(spells, "KEPT_BYTES", kept)
+        likelihood = Likelihood(Spells(engine, [1, 2, 4, 6, 9, 13, 18, 24]))
+        beta = likelihood.null() + shift[: len(likelihood.columns)]
+        with cores.allowing(jobs):
+            found, by_dyad = likelihood.given(beta, np.eye(24), OwnEffects(offset, centre))
+            parts = [*found, by_dyad, likelihood.evaluate(beta).score, goodness.ranks(likelihood, beta)]
+        return np.concatenate([np.ravel(part) for part in parts])
+
+    alone = numbers(1, 10**9)
+    assert np.isfinite(alone).all()
+    for jobs, kept in [(2, 10**9), (5, 10**9), (3, 60_000), (1, 0), (2, 0)]:
+        np.testing.assert_array_equal(numbers(jobs, kept), alone)
+
+
+def test_only_spare_cores_are_borrowed():
+    together = threading.Barrier(2, timeout=30)
+
+    def meet(number):
+        together.wait()
+        return number, np.geterr()["over"]
+
+    with cores.allowing(2), np.errstate(over="ignore"):
+        assert cores.share(meet, range(4)) == [(number, "ignore") for number in range(4)]
+        with cores.occupying(), cores.occupying():
+            assert set(cores.share(lambda _: threading.get_ident(), range(50))) == {threading.get_ident()}
+
+
+def test_a_failure_in_a_borrowed_thread_reaches_the_caller():
+    together, caller = threading.Barrier(2, timeout=30), threading.get_ident()
+
+    def work(_):
+        together.wait()
+        if threading.get_ident() != caller:
+            raise MemoryError
+
+    with cores.allowing(2):
+        with pytest.raises(MemoryError):
+            cores.share(work, range(2))
+        assert cores.available() == 2
