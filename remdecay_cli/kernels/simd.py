@@ -9,26 +9,33 @@ from collections.abc import Callable
 from functools import reduce
 from typing import Any, cast
 
+import numpy as np
 from llvmlite import ir
 from numba import extending, types
 from numba.core import cgutils
+
+from remdecay_cli.basics.arrays import Floats
 
 LANES = 4
 WIDEST = 16
 # With more dyads than fit in the cache, a kernel fetches the state of the dyad that comes this many changes later.
 CACHED_DYADS, AHEAD = 2048, 16
-_VECTOR = ir.VectorType(ir.DoubleType(), LANES)
+_CACHE_LINE = 64
 
 
 class _Row(types.Type):  # type: ignore[misc]
-    def __init__(self, vectors: int) -> None:
-        self.vectors = vectors
-        super().__init__(f"row{vectors * LANES}")
+    def __init__(self, vectors: int, lanes: int = LANES) -> None:
+        self.vectors, self.lanes = vectors, lanes
+        super().__init__(f"row{vectors}x{lanes}")
+
+    @property
+    def vector(self) -> Any:
+        return ir.VectorType(ir.DoubleType(), self.lanes)
 
 
 class _RowModel(extending.models.PrimitiveModel):  # type: ignore[misc]
     def __init__(self, manager: Any, row: _Row) -> None:
-        super().__init__(manager, row, ir.ArrayType(_VECTOR, row.vectors))
+        super().__init__(manager, row, ir.ArrayType(row.vector, row.vectors))
 
 
 extending.register_model(_Row)(_RowModel)
@@ -41,7 +48,7 @@ def _instruction(typing: Callable[..., Any]) -> Callable[..., Any]:
 def _addresses(context: Any, builder: Any, array_type: Any, place: Any, row: _Row) -> list[Any]:
     array, index = place
     data = context.make_array(array_type)(context, builder, array).data
-    start = builder.bitcast(data, _VECTOR.as_pointer())
+    start = builder.bitcast(data, row.vector.as_pointer())
     first = builder.mul(index, index.type(row.vectors))
     return [builder.gep(start, [builder.add(first, index.type(part))]) for part in range(row.vectors)]
 
@@ -49,8 +56,8 @@ def _addresses(context: Any, builder: Any, array_type: Any, place: Any, row: _Ro
 def _parts(builder: Any, value: Any, row: _Row) -> list[Any]:
     if value.type != ir.DoubleType():
         return [builder.extract_value(value, part) for part in range(row.vectors)]
-    vector = ir.Constant(_VECTOR, ir.Undefined)
-    for lane in range(LANES):
+    vector = ir.Constant(row.vector, ir.Undefined)
+    for lane in range(row.lanes):
         vector = builder.insert_element(vector, value, ir.IntType(32)(lane))
     return [vector] * row.vectors
 
@@ -66,11 +73,16 @@ def _lanewise(operation: Callable[..., Any], *operands: Any) -> Any:
 
 
 def _fuse(builder: Any, *parts: Any) -> Any:
-    shape = ir.FunctionType(_VECTOR, [_VECTOR] * 3)
-    return builder.call(cgutils.get_or_insert_function(builder.module, shape, f"llvm.fmuladd.v{LANES}f64"), parts)
+    vector = parts[0].type
+    shape, name = ir.FunctionType(vector, [vector] * 3), f"llvm.fmuladd.v{vector.count}f64"
+    return builder.call(cgutils.get_or_insert_function(builder.module, shape, name), parts)
 
 
 def _lane_sum(builder: Any, vector: Any) -> Any:
+    while vector.type.count > LANES:
+        half = vector.type.count // 2
+        picks = (ir.Constant(ir.VectorType(ir.IntType(32), half), list(range(low, low + half))) for low in (0, half))
+        vector = builder.fadd(*(builder.shuffle_vector(vector, vector, pick) for pick in picks))
     a, b, c, d = (builder.extract_element(vector, ir.IntType(32)(lane)) for lane in range(LANES))
     return builder.fadd(builder.fadd(a, c), builder.fadd(b, d))
 
@@ -79,7 +91,22 @@ def _lane_sum(builder: Any, vector: Any) -> Any:
 def zeros(_: Any, width: Any) -> Any:
     """A row of zeros. The width must be a constant."""
     row = _Row(width.literal_value // LANES)
-    return row(width), lambda *_: ir.Constant(ir.ArrayType(_VECTOR, row.vectors), None)
+    return row(width), lambda *_: ir.Constant(ir.ArrayType(row.vector, row.vectors), None)
+
+
+@_instruction
+def wide_zeros(_: Any) -> Any:
+    """A row of WIDEST zeros in the widest registers there are, for work on long vectors."""
+    row = _Row(1, WIDEST)
+    return row(), lambda *_: ir.Constant(ir.ArrayType(row.vector, 1), None)
+
+
+def aligned_zeros(shape: int | tuple[int, ...]) -> Floats:
+    """An array that starts on a cache line. Otherwise each load of a wide row would straddle two."""
+    size = int(np.prod(shape))
+    room = np.zeros(size + _CACHE_LINE // 8)
+    first = -room.ctypes.data % _CACHE_LINE // 8
+    return room[first : first + size].reshape(shape)
 
 
 @_instruction

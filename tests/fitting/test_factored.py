@@ -10,7 +10,7 @@ from test_against_dense import FEATURES, Case
 from test_more_terms import add_groups, add_pair_effects, add_states
 
 from remdecay_cli.fitting import goodness, integrals, waic
-from remdecay_cli.fitting.factored import rates
+from remdecay_cli.fitting.factored import grid
 from remdecay_cli.fitting.forecast import forecast
 from remdecay_cli.fitting.integrals import LogRate
 from remdecay_cli.fitting.likelihood import Likelihood
@@ -114,7 +114,7 @@ def test_shifts_groups_and_sums_against_the_plain_version(project, monkeypatch, 
 @pytest.mark.parametrize(("likelihood", "scaling"), [("exact", "count"), ("paper", "count"), ("ordinal", "saturating")])
 @pytest.mark.parametrize("statistics", [["inertia", "reciprocity", *DEGREES], ["indegree_receiver"]])
 def test_each_integral_equals_the_fanned_one(project, monkeypatch, likelihood, scaling, statistics):
-    monkeypatch.setattr(rates, "_GRID_NUMBERS", 37 * 37 * 5)  # several slabs
+    monkeypatch.setattr(grid, "_GRID_NUMBERS", 37 * 37 * 5)  # several slabs
     engines, rng = both_engines(crowd(project, statistics), likelihood, scaling), np.random.default_rng(1)
     size, pace = 3 * len(statistics), rng.lognormal(size=paces(engines[0]))
     log_rate = LogRate(-3.0, rng.normal(0, 0.2, size), rng.normal(size=len(engines[0].codes)))

@@ -40,7 +40,7 @@ def spells_within(spells: Spells, cell: int, rows: Floats, logs: Floats, certain
 
     A spell is nearly certain if its row's squared length is below `certain`.
     """
-    block, changes, dyads = spells.factors.block, spells.factors.changes, len(spells.engine.codes)
+    block, changes, dyads = spells.engine.blocks[0], spells.changes(0), len(spells.engine.codes)
     span, (opens, closes) = slice(*changes.first[cell : cell + 2]), spells.engine.timeline.clock[cell : cell + 2]
     targets = np.append(changes.dyad[span], np.arange(dyads))
     clock = np.append(changes.clock[span], np.full(dyads, closes))

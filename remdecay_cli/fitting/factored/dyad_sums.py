@@ -7,26 +7,37 @@ The integral of any f(x) is minus the sum, over the changes, of W times the chan
 rows' changes bring to x and x·x', so the senders and the receivers each have one run as the rows.
 """
 
+from functools import reduce
 from typing import NamedTuple
 
 import numpy as np
 
 from remdecay_cli.basics.arrays import Floats, Ints
-from remdecay_cli.fitting.factored.rates import CHUNK, Grid, Rates, Stream, decode
+from remdecay_cli.fitting.factored.grid import CHUNK, Factored, Grid, Stream, decode
 from remdecay_cli.kernels.compiled import inlined, kernel
-from remdecay_cli.kernels.simd import add, load, multiply, multiply_add, store, subtract, summed, zeros
+from remdecay_cli.kernels.simd import (
+    add,
+    aligned_zeros,
+    load,
+    multiply,
+    multiply_add,
+    store,
+    subtract,
+    summed,
+    wide_zeros,
+)
 from remdecay_cli.statistics.factors import OF_DYAD, OF_RECEIVER, OF_SENDER
 
 # C_j starts again from 0 before it can drown what it gains: when its factor or the pace has fallen this far
 # below its peak, and after this many ticks for each row.
 _FALL, _TICKS_PER_ROW = 1e-3, 16
-_CACHED_COLUMNS = 4
 
 
 class _Gathered(NamedTuple):
     settled: Floats  # A: rows × paces × lanes
     product: Floats  # P: rows × lanes
     integral: Floats  # C: paces × lanes
+    scratch: Floats  # one row of W
 
 
 class _Part(NamedTuple):
@@ -46,55 +57,61 @@ class _Sums(NamedTuple):
 
 
 def moments(
-    rates: Rates, basis: Floats | None, pace: Floats | None, each: bool
+    factored: Factored, basis: Floats | None, pace: Floats | None, each: bool
 ) -> tuple[Floats, Floats, Floats | None, Floats | None]:
     """The fields of `integrals.Moments`; the last only if `each` dyad's is wanted."""
-    spells, factors = rates.spells, rates.spells.factors
+    spells, factors = factored.spells, factored.spells.factors
     unit = spells.by_kind(np.zeros((spells.size, 0)) if basis is None else basis)
-    paces = np.ones((len(spells.engine.timeline.end), 1)) if pace is None else _by_cell(rates, pace[:, None])
-    dyads, tally, outer = len(factors.block.codes), np.zeros(len(unit)), np.zeros(unit.shape)
-    firsts = np.zeros((dyads if each else 0, unit.shape[1]))
-    ends = [end for end in rates.ends if factors.moved[end].any()] or [OF_SENDER]
-    for end in ends:
-        stream, grid = rates.on_grid(end)
-        (height, width), (row, lane) = grid.of_dyad.shape, rates.places(stream)
-        near, far, own = (factors.columns(part, unit) for part in (end, OF_SENDER + OF_RECEIVER - end, OF_DYAD))
+    paces = np.ones((len(spells.engine.timeline.end), 1)) if pace is None else _by_cell(factored, pace[:, None])
+    dyads, ends = len(factors.block.codes), [end for end in factored.ends if factors.moved[end].any()] or [OF_SENDER]
+    own = factors.columns(OF_DYAD, unit)
+
+    def run(end: int) -> tuple[Floats, Floats, Floats, Floats]:
+        stream, grid = factored.on_grid(end)
+        (height, width), (row, lane) = grid.of_dyad.shape, factored.places(stream)
+        near, far = factors.columns(end, unit), factors.columns(OF_SENDER + OF_RECEIVER - end, unit)
         parts = (
             _part(near, unit, (height, len(near))),
             _part(far, unit, (len(far), width)),
             _part(own, unit, (dyads, len(own))),
         )
-        sums = _Sums(tally, outer, np.zeros((height, len(near), width)), np.zeros((dyads, len(own))), end == ends[0])
-        expected = _run(stream, grid, paces, parts, sums)[row, 0, lane]
+        by_parts = aligned_zeros((height, len(near), width)), np.zeros((dyads, len(own)))
+        sums = _Sums(np.zeros(len(unit)), np.zeros(unit.shape), *by_parts, end == ends[0])
+        expected, first = _run(stream, grid, paces, parts, sums)[row, 0, lane], np.zeros((dyads * each, unit.shape[1]))
         if each:
-            firsts[:, near] += sums.row_first[row, :, lane]
-            firsts[:, own] += sums.dyad_first
+            first[:, near] = sums.row_first[row, :, lane]
+            first[:, own] += sums.dyad_first
+        return expected, sums.tally, sums.outer, first
+
+    (expected, *_), tallies, outers, by_end = zip(*spells.share(run, ends), strict=True)
+    first = -spells.by_column(reduce(np.add, tallies))
     if basis is None:
-        return expected, -spells.by_column(tally), None, None
-    half = -unit.T @ outer
-    return expected, -spells.by_column(tally), half + half.T, firsts if each else None
+        return expected, first, None, None
+    half = -unit.T @ reduce(np.add, outers)
+    return expected, first, half + half.T, reduce(np.add, by_end) if each else None
 
 
-def along(rates: Rates, values: Floats) -> Floats:
+def along(factored: Factored, values: Floats) -> Floats:
     """As `integrals.along`."""
     nothing = np.zeros((0, 0))
     parts = (_Part(np.zeros(0, np.int64), nothing, nothing),) * 3
     sums = _Sums(np.zeros(0), nothing, np.zeros((0, 0, 0)), nothing, False)
-    out = np.empty((len(rates.spells.factors.block.codes), values.shape[1]))
-    for slab in rates.slabs(values.shape[1], _CACHED_COLUMNS):
-        stream, grid = rates.on_grid(rates.ends[0])
-        row, lane = rates.places(stream)
-        out[:, slab] = _run(stream, grid, _by_cell(rates, values[:, slab]), parts, sums)[row, :, lane]
-    return out
+
+    def run(slab: slice) -> Floats:
+        stream, grid = factored.on_grid(factored.ends[0])
+        row, lane = factored.places(stream)
+        return _run(stream, grid, _by_cell(factored, values[:, slab]), parts, sums)[row, :, lane]
+
+    return np.hstack(factored.spells.share(run, factored.slabs(values.shape[1])))
 
 
 def _part(columns: Ints, unit: Floats, shape: tuple[int, int]) -> _Part:
-    return _Part(columns, np.ascontiguousarray(unit[:, columns]), np.zeros(shape))
+    return _Part(columns, np.ascontiguousarray(unit[:, columns]), aligned_zeros(shape))
 
 
-def _by_cell(rates: Rates, values: Floats) -> Floats:
+def _by_cell(factored: Factored, values: Floats) -> Floats:
     """If untimed, the values come by choice, and the first choice is made in cell 1."""
-    engine = rates.spells.engine
+    engine = factored.spells.engine
     by_cell, first = np.zeros((len(engine.timeline.end), values.shape[1])), 0 if engine.timed else 1
     by_cell[first : first + len(values)] = values
     return by_cell
@@ -102,7 +119,7 @@ def _by_cell(rates: Rates, values: Floats) -> Floats:
 
 def _run(stream: Stream, grid: Grid, paces: Floats, parts: tuple[_Part, ...], sums: _Sums) -> Floats:
     (height, width), count = grid.of_dyad.shape, paces.shape[1]
-    gathered = _Gathered(np.zeros((height, count, width)), np.zeros((height, width)), np.zeros((count, width)))
+    gathered = _Gathered._make(map(aligned_zeros, [(height, count, width), (height, width), (count, width), (width,)]))
     _gather(stream, grid, paces, gathered, parts, sums)
     return gathered.settled
 
@@ -114,11 +131,11 @@ def _gather(
     """Integrate each dyad's rate times each column of `paces` into `settled`, and fill `sums` from the first."""
     targets, moves, amounts, factors, (stops, cells, exposures), rows, lanes = stream
     of_row, of_lane, of_dyad = grid
-    settled, product, integral = gathered
+    settled, product, integral, scratch = gathered
     (near_columns, near_unit, near), (far_columns, far_unit, far), (own_columns, own_unit, own) = parts
     tally, outer, row_first, dyad_first, of_dyads = sums
-    height, chunks, count, like = len(of_row), len(of_lane) // CHUNK, paces.shape[1], zeros(CHUNK)
-    scratch, crossed, peak = np.empty(len(of_lane)), np.empty(len(far)), np.zeros(len(of_lane))
+    height, chunks, count, like = len(of_row), len(of_lane) // CHUNK, paces.shape[1], wide_zeros()
+    crossed, peak = np.empty(len(far)), np.zeros(len(of_lane))
     restated, low, due, fastest = np.full(height, -1), 0, 0, 0.0
     for tick in range(len(stops) + 1):
         high = stops[tick] if tick < len(stops) else len(targets)
@@ -211,7 +228,7 @@ def _gather(
 @inlined
 def _read_row(settled: Floats, product: Floats, integral: Floats, row: int, out: Floats) -> float:
     """Write a row of W, and return its sum."""
-    chunks, total = len(out) // CHUNK, zeros(CHUNK)
+    chunks, total = len(out) // CHUNK, wide_zeros()
     for chunk in range(chunks):
         at = row * chunks + chunk
         so_far = multiply_add(load(product, at, total), load(integral, chunk, total), load(settled, at, total))
@@ -222,7 +239,7 @@ def _read_row(settled: Floats, product: Floats, integral: Floats, row: int, out:
 
 @inlined
 def _dot(vector: Floats, matrix: Floats, line: int) -> float:
-    chunks, total = len(vector) // CHUNK, zeros(CHUNK)
+    chunks, total = len(vector) // CHUNK, wide_zeros()
     for chunk in range(chunks):
         total = multiply_add(load(vector, chunk, total), load(matrix, line * chunks + chunk, total), total)
     return float(summed(total))
@@ -230,7 +247,7 @@ def _dot(vector: Floats, matrix: Floats, line: int) -> float:
 
 @inlined
 def _add_scaled(matrix: Floats, line: int, scale: float, vector: Floats) -> None:
-    chunks, like = len(vector) // CHUNK, zeros(CHUNK)
+    chunks, like = len(vector) // CHUNK, wide_zeros()
     for chunk in range(chunks):
         at = line * chunks + chunk
         store(matrix, at, multiply_add(scale, load(vector, chunk, like), load(matrix, at, like)))

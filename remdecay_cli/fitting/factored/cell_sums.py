@@ -10,10 +10,10 @@ from typing import NamedTuple
 import numpy as np
 
 from remdecay_cli.basics.arrays import Floats
-from remdecay_cli.fitting.factored.rates import CHUNK, Grid, Rates, Stream, decode
+from remdecay_cli.fitting.factored.grid import CHUNK, Factored, Grid, Stream, decode
 from remdecay_cli.fitting.passes import Totals
 from remdecay_cli.kernels.compiled import kernel
-from remdecay_cli.kernels.simd import add, load, multiply, multiply_add, store, summed, zeros
+from remdecay_cli.kernels.simd import add, aligned_zeros, load, multiply, multiply_add, store, summed, wide_zeros
 
 # Sums that have had this many times their size added and taken away have lost digits, and are added up afresh.
 _TURNOVER = 1e5
@@ -38,26 +38,30 @@ class _Sums(NamedTuple):
     held_second: Floats
 
 
-def totals(rates: Rates, basis: Floats | None, centre: Floats | None) -> Totals:
+def totals(factored: Factored, basis: Floats | None, centre: Floats | None) -> Totals:
     """As `integrals.totals`."""
-    spells, timeline = rates.spells, rates.spells.engine.timeline
+    spells, timeline = factored.spells, factored.spells.engine.timeline
     unit, cells = spells.by_kind(np.zeros((spells.size, 0)) if basis is None else basis), len(timeline.end)
-    first, second = np.empty((cells, unit.shape[1])), np.zeros(cells)
-    for slab in rates.slabs(unit.shape[1]):
-        stream, grid = rates.on_grid(rates.ends[0])
+    first = np.empty((cells, unit.shape[1]))
+
+    def run(slab: slice) -> tuple[Floats, Floats]:
+        stream, grid = factored.on_grid(factored.ends[0])
         (height, width), columns = grid.of_dyad.shape, slab.stop - slab.start
         shape = width // CHUNK, columns, CHUNK
-        values = _Values(np.zeros((height, columns)), np.zeros(shape), np.zeros((height, *shape)))
+        values = _Values(np.zeros((height, columns)), aligned_zeros(shape), aligned_zeros((height, *shape)))
         if centre is not None:
-            row, lane = rates.places(stream)
+            row, lane = factored.places(stream)
             values.of_dyad[row, lane // CHUNK, :, lane % CHUNK] = -centre[:, slab]
-        out = Totals(np.zeros(cells), np.zeros((cells, columns)), second)
+        out = Totals(np.zeros(cells), np.zeros((cells, columns)), np.zeros(cells))
         shapes = width, shape, width, width, height, (height, columns), height
-        sums = _Sums._make(map(np.zeros, shapes))
+        sums = _Sums._make(map(aligned_zeros, shapes))
         if not _total(stream, grid, np.ascontiguousarray(unit[:, slab]), values, sums, out):
-            out.rate[:] = out.first[:] = second[:] = np.nan
+            out.rate[:] = out.first[:] = out.second[:] = np.nan
         first[:, slab] = out.first
-    every = Totals(out.rate, first, second)
+        return out.rate, out.second
+
+    (rate, *_), seconds = zip(*spells.share(run, factored.slabs(unit.shape[1])), strict=True)
+    every = Totals(rate, first, np.sum(seconds, axis=0))
     return every if spells.engine.timed else Totals._make(part[1 : len(timeline.point_cell) + 1] for part in every)
 
 
@@ -68,7 +72,7 @@ def _total(stream: Stream, grid: Grid, unit: Floats, values: _Values, sums: _Sum
     of_row, of_lane, of_dyad = grid
     near, far, own = values
     rate, first, second, turnover, held, held_first, held_second = sums
-    height, chunks, columns, like = len(of_row), len(of_lane) // CHUNK, unit.shape[1], zeros(CHUNK)
+    height, chunks, columns, like = len(of_row), len(of_lane) // CHUNK, unit.shape[1], wide_zeros()
     waiting, listed, gain = np.empty(height, np.int64), np.zeros(height, np.bool_), np.empty(columns)
     low = 0
     for tick in range(len(stops)):

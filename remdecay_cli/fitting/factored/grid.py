@@ -7,7 +7,7 @@ import numpy as np
 
 from remdecay_cli.basics.arrays import Floats, Ints
 from remdecay_cli.kernels.compiled import inlined, kernel
-from remdecay_cli.kernels.simd import WIDEST
+from remdecay_cli.kernels.simd import WIDEST, aligned_zeros
 from remdecay_cli.statistics.factors import OF_DYAD, OF_RECEIVER, OF_SENDER, Ticks
 from remdecay_cli.statistics.spells import Spells
 from remdecay_cli.statistics.sweep import TABLED, Changes
@@ -16,7 +16,7 @@ CHUNK = WIDEST  # lanes that a kernel takes at a time
 # A factor whose log is larger counts as infinite, which rejects a trial step. So no product of three overflows
 # unseen, and no factor that has underflowed to 0 hides a rate that matters.
 _LARGEST_LOG = 230.0
-_GRID_NUMBERS, _WIDEST_SLAB = 40_000_000, 32
+_GRID_NUMBERS, _WIDEST_SLAB = 20_000_000, 12
 
 
 class Stream(NamedTuple):
@@ -39,13 +39,13 @@ class Grid(NamedTuple):
     of_dyad: Floats  # rows × lanes
 
 
-class Rates(NamedTuple):
+class Factored(NamedTuple):
     spells: Spells
     opening: Floats  # each target's factor before any change
     factor: Floats
 
     @staticmethod
-    def of(spells: Spells, start: Floats, shift_by_kind: Floats) -> "Rates":
+    def of(spells: Spells, start: Floats, shift_by_kind: Floats) -> "Factored":
         """`start` is each dyad's log rate where all of its statistics are 0."""
         factors = spells.factors
         opening, logs = factors.opening.copy(), np.empty(len(factors.changes.dyad))
@@ -57,7 +57,7 @@ class Rates(NamedTuple):
         by_target = usual[factors.part]
         opening -= by_target
         logs -= by_target[factors.changes.dyad]
-        return Rates(spells, _exponentiate(opening), _exponentiate(logs))
+        return Factored(spells, _exponentiate(opening), _exponentiate(logs))
 
     @property
     def ends(self) -> list[int]:
@@ -74,7 +74,8 @@ class Rates(NamedTuple):
         # Each actor's own factor lies in an extra row or lane, at -1.
         opening = np.zeros((height + 1, width + 1))
         opening[row, lane] = self.opening
-        grid = Grid(opening[:-1, -1].copy(), opening[-1, :-1].copy(), opening[:-1, :-1].copy())
+        grid = Grid._make(map(aligned_zeros, [(height,), (width,), (height, width)]))
+        grid.of_row[:], grid.of_lane[:], grid.of_dyad[:] = opening[:-1, -1], opening[-1, :-1], opening[:-1, :-1]
         return Stream(changes.dyad, changes.move, changes.amount, self.factor, factors.ticks, row, lane), grid
 
     def places(self, stream: Stream) -> tuple[Ints, Ints]:
@@ -82,11 +83,11 @@ class Rates(NamedTuple):
         dyads = len(self.spells.factors.block.codes)
         return stream.row[:dyads], stream.lane[:dyads]
 
-    def slabs(self, columns: int, widest: int = _WIDEST_SLAB) -> list[slice]:
+    def slabs(self, columns: int) -> list[slice]:
         """Equal runs of columns, few enough that a grid of each fits in memory."""
         factors = self.spells.factors
         grid = (int(factors.sender.max()) + 1) * (int(factors.receiver.max()) + 1)
-        count = max(1, math.ceil(columns / np.clip(_GRID_NUMBERS // grid, 1, widest)))
+        count = max(1, math.ceil(columns / np.clip(_GRID_NUMBERS // grid, 1, _WIDEST_SLAB)))
         return [slice(columns * slab // count, columns * (slab + 1) // count) for slab in range(count)]
 
 
