@@ -11,14 +11,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from remdecay_cli.basics import limits
+from remdecay_cli.basics import cores, limits
 from remdecay_cli.basics.arrays import Floats, Ints
+from remdecay_cli.statistics import sorting
 from remdecay_cli.statistics.catalogue import ANYONE
 from remdecay_cli.statistics.study import Study, Term, Traces
 
 POOL = -1  # the code of the one stand-in for all dyads that no trace or event ever touches
 BLOCK_TRACES = 1_500_000
 BLOCK_DYADS = 131_072
+_HALVED = 0.5  # of a block
 
 
 class Groups(NamedTuple):
@@ -73,18 +75,21 @@ def make_blocks(study: Study, pooled: bool = True, factored: bool = False) -> li
     event_codes = risk.code(history.sender, history.receiver)[history.modelled]
     codes = _distinguished_dyads(study, event_codes, pooled)
     targets = [_targets(study, codes, term.traces) for term in study.terms]
-    event_dyad = _positions(codes, event_codes)
-    blocks = []
-    for low, high in [(0, len(codes))] if factored else _split(study, codes, targets):
+    event_dyad = sorting.positions(codes, event_codes)
+
+    def make(span: tuple[int, int]) -> Block:
+        low, high = span
         local = _local_targets(study, codes, low, high)
-        terms = [_within(term, local[target]) for term, target in zip(study.terms, targets, strict=True)]
+        terms = [_within(term, target, local) for term, target in zip(study.terms, targets, strict=True)]
         groups, onsets = _group(terms, history.tolerance)
         log_size = np.zeros(high - low)
         if codes[low] == POOL:
             log_size[0] = np.log(risk.size - len(codes) + 1)
         fans = _fans(study, codes[low:high], needed=factored or bool((groups.target >= high - low).any()))
         events = np.flatnonzero((event_dyad >= low) & (event_dyad < high))
-        blocks.append(Block(codes[low:high], log_size, groups, onsets, *fans, events, event_dyad[events] - low))
+        return Block(codes[low:high], log_size, groups, onsets, *fans, events, event_dyad[events] - low)
+
+    blocks = cores.share(make, [(0, len(codes))] if factored else _split(study, codes, targets))
     if factored:
         sender, receiver = risk.pair(codes)
         parts = np.stack([np.arange(len(codes)), len(codes) + sender, len(codes) + len(history.actors) + receiver])
@@ -101,22 +106,9 @@ def _distinguished_dyads(study: Study, event_codes: Ints, pooled: bool) -> Ints:
     if not pooled or has_actor_traces(study):
         require_listable(risk.size)
         return risk.codes()
-    touched = [_distinct(risk.code(term.traces.sender, term.traces.receiver)) for term in study.terms]
-    codes = _distinct(np.concatenate([event_codes, *touched]))
+    touched = [sorting.distinct(risk.code(term.traces.sender, term.traces.receiver)) for term in study.terms]
+    codes = sorting.distinct(np.concatenate([event_codes, *touched]))
     return codes if len(codes) == risk.size else np.append(POOL, codes)
-
-
-def _distinct(codes: Ints) -> Ints:
-    """As np.unique, whose hash table is ten times slower than sorting here."""
-    ordered = np.sort(codes)
-    return np.compress(np.diff(ordered, prepend=-1) != 0, ordered)
-
-
-def _positions(codes: Ints, wanted: Ints) -> Ints:
-    """As np.searchsorted, but in order, which spares it a cache miss at every step."""
-    order, positions = np.argsort(wanted), np.empty(len(wanted), np.int32)
-    positions[order] = np.searchsorted(codes, wanted[order])
-    return positions
 
 
 def require_listable(dyads: int) -> None:
@@ -126,7 +118,7 @@ def require_listable(dyads: int) -> None:
 
 def _targets(study: Study, codes: Ints, traces: Traces) -> Ints:
     """Number the dyads, then the actors as senders, then the actors as receivers."""
-    target = _positions(codes, study.risk.code(traces.sender, traces.receiver))
+    target = sorting.positions(codes, study.risk.code(traces.sender, traces.receiver))
     sending, receiving = traces.receiver == ANYONE, traces.sender == ANYONE
     target[sending] = len(codes) + traces.sender[sending]
     target[receiving] = len(codes) + len(study.history.actors) + traces.receiver[receiving]
@@ -141,6 +133,8 @@ def _split(study: Study, codes: Ints, targets: list[Ints]) -> list[tuple[int, in
     sender, receiver = study.risk.pair(codes)
     fanned = traces[len(codes) + sender] + traces[len(codes) + actors + receiver]
     load = np.maximum((traces[: len(codes)] + fanned) / BLOCK_TRACES, 1 / BLOCK_DYADS)
+    if load.sum() > _HALVED:  # an even number of equal blocks keeps two cores busy
+        load *= 2 * np.ceil(load.sum() / 2) / load.sum()
     starts = np.flatnonzero(np.diff(np.floor(np.cumsum(load) - load), prepend=-1)).tolist()
     return list(zip(starts, [*starts[1:], len(codes)], strict=True))
 
@@ -156,13 +150,14 @@ def _local_targets(study: Study, codes: Ints, low: int, high: int) -> Ints:
     return local
 
 
-def _within(term: Term, target: Ints) -> tuple[Term, Ints]:
-    kept = np.flatnonzero(target >= 0)
-    return Term(term.name, term.role, term.traces.take(kept)), target[kept].astype(np.int64)
+def _within(term: Term, target: Ints, local: Ints) -> tuple[Term, Ints]:
+    kept = np.flatnonzero((local >= 0)[target])
+    return Term(term.name, term.role, term.traces.take(kept)), local[target[kept]].astype(np.int64)
 
 
 def _group(terms: list[tuple[Term, Ints]], tolerance: float) -> tuple[Groups, Onsets]:
-    anchors = np.unique(np.concatenate([[], *(term.traces.anchor for term, _ in terms if term.role == "memory")]))
+    ageing = (term.traces.anchor for term, _ in terms if term.role == "memory")
+    anchors = np.unique(np.concatenate([[], *map(sorting.without_repeats, ageing)]))
     span = max((int(target.max(initial=0)) for _, target in terms), default=0) + 1
     per_anchor = span * max(len(terms), 1)
     keys: list[Ints] = [np.zeros(0, np.int64)]
@@ -175,15 +170,15 @@ def _group(terms: list[tuple[Term, Ints]], tolerance: float) -> tuple[Groups, On
         # see its simultaneous events, and does see a two-path's onset and a covariate's new value.
         unseen = (traces.onset == 0) & (term.role in ("memory", "control", "state"))
         times.append(traces.anchor + traces.onset + np.where(unseen, tolerance, -tolerance))
-    distinct, group = np.unique(np.concatenate(keys), return_inverse=True)
+    distinct, group = sorting.numbered(np.concatenate(keys))
     first = np.searchsorted(distinct, np.arange(len(anchors) + 1) * per_anchor).astype(np.uint32)
     term_of = (distinct % per_anchor // span).astype(np.uint16)
     time = np.maximum(np.concatenate(times), -1e300)  # a clock that stands still multiplies it by 0
-    order = np.argsort(time, kind="stable")
+    order = sorting.stable_order(time)
     weight = np.concatenate([[], *(term.traces.weight for term, _ in terms)])
     return (
         Groups((distinct % span).astype(np.uint32), term_of, np.append(anchors, np.inf), first),
-        Onsets(np.append(time[order], np.inf), group[order].astype(np.uint32), weight[order]),
+        Onsets(np.append(time[order], np.inf), group[order], weight[order]),
     )
 
 

@@ -1,6 +1,7 @@
 """Everything that a fit needs and that does not depend on the bounds."""
 
-from dataclasses import dataclass, fields
+from collections.abc import Iterable
+from dataclasses import dataclass, fields, replace
 from typing import Literal, NamedTuple
 
 import numpy as np
@@ -36,6 +37,17 @@ class Traces:
     @staticmethod
     def immediate(sender: Ints, receiver: Ints, anchor: Floats, weight: Floats) -> "Traces":
         return Traces(sender.astype(np.int32), receiver.astype(np.int32), anchor, np.zeros(len(anchor)), weight)
+
+    @staticmethod
+    def collect(pieces: Iterable["Traces"], most: int) -> "Traces":
+        """As `join`, but holding one piece at a time. Room that stays unused takes no memory."""
+        whole = Traces(np.empty(most, np.int32), np.empty(most, np.int32), np.empty(most), np.empty(most), np.empty(most))
+        count = 0
+        for piece in pieces:
+            for name, column in whole.columns().items():
+                column[count : count + len(piece)] = getattr(piece, name)
+            count += len(piece)
+        return Traces(**{name: column[:count] for name, column in whole.columns().items()})
 
     @staticmethod
     def join(parts: list["Traces"]) -> "Traces":
@@ -74,3 +86,12 @@ class Study:
     risk: RiskSet
     periods: Periods
     terms: tuple[Term, ...]
+
+    def outline(self) -> "Study":
+        """Without the traces of the statistics, which take most of its memory."""
+        nothing = np.zeros(0, np.int64)
+        terms = (
+            replace(term, traces=term.traces.take(nothing)) if term.role in ("memory", "control") else term
+            for term in self.terms
+        )
+        return replace(self, terms=tuple(terms))

@@ -1,6 +1,8 @@
 """Turn events into the traces of a statistic."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -12,6 +14,7 @@ from remdecay_cli.statistics.study import Group, Role, Term, Traces
 from remdecay_cli.study.history import EventHistory, RiskSet
 
 _PEAK_BYTES_PER_TRACE = 130
+_PATHS_AT_ONCE = 250_000
 
 
 @dataclass(frozen=True)
@@ -77,14 +80,17 @@ def trace_terms(history: EventHistory, risk: RiskSet, requests: list[Request]) -
 
 def _trace(history: EventHistory, risk: RiskSet, request: Request) -> Term:
     statistic = STATISTICS[request.statistic]
+
+    def at_risk(traces: Traces) -> Traces:
+        if request.group:
+            traces = _within(traces, request.group)
+        of_actor = (traces.sender == ANYONE) | (traces.receiver == ANYONE)
+        return traces.take(np.flatnonzero(of_actor | risk.contains(traces.sender, traces.receiver)))
+
     if isinstance(statistic, FirstOrder):
-        traces = first_order(history, statistic, _anchors(history, request))
+        traces = at_risk(first_order(history, statistic, _anchors(history, request)))
     else:
-        traces = _two_paths(history, statistic, request)
-    if request.group:
-        traces = _within(traces, request.group)
-    of_actor = (traces.sender == ANYONE) | (traces.receiver == ANYONE)
-    traces = traces.take(of_actor | risk.contains(traces.sender, traces.receiver))
+        traces = Traces.collect(map(at_risk, _two_paths(history, statistic, request)), count_traces(history, request))
     name = term_name(request.statistic, request.group.name if request.group else request.event_type)
     if request.role == "control":
         name = f"control_{name}"
@@ -138,13 +144,18 @@ def _pair_legs(history: EventHistory, closure: Closure, request: Request) -> _Pa
     return _Pairing(earlier, later, first, np.maximum(stop - first, 0))
 
 
-def _two_paths(history: EventHistory, closure: Closure, request: Request) -> Traces:
-    earlier, later, first, count = _pair_legs(history, closure, request)
-    late = np.repeat(np.arange(len(count), dtype=np.int32), count)
-    early = np.arange(len(late)) + (first - (np.cumsum(count) - count))[late]
-    i, j = earlier.other[early], later.other[late]
-    if not history.directed:
-        i, j = np.minimum(i, j), np.maximum(i, j)
-    anchor = later.time[late]
-    rest = (anchor, anchor - earlier.time[early], later.weight[late] * earlier.weight[early])
-    return Traces.join([Traces(i, j, *rest)] * closure.forward + [Traces(j, i, *rest)] * closure.backward)
+def _two_paths(history: EventHistory, closure: Closure, request: Request) -> Iterator[Traces]:
+    """In pieces, since building them takes several times their own memory."""
+    earlier, later, first, partners = _pair_legs(history, closure, request)
+    starts = np.flatnonzero(np.diff((np.cumsum(partners) - partners) // _PATHS_AT_ONCE, prepend=-1)).tolist()
+    for backward in [False] * closure.forward + [True] * closure.backward:
+        for low, high in pairwise([*starts, len(partners)]):
+            count = partners[low:high]
+            late = np.repeat(np.arange(low, high), count)
+            early = np.arange(len(late)) + np.repeat(first[low:high] - (np.cumsum(count) - count), count)
+            i, j = earlier.other[early], later.other[late]
+            if not history.directed:
+                i, j = np.minimum(i, j), np.maximum(i, j)
+            anchor = later.time[late]
+            rest = (anchor, anchor - earlier.time[early], later.weight[late] * earlier.weight[early])
+            yield Traces(j, i, *rest) if backward else Traces(i, j, *rest)
