@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Sequence
 from functools import reduce
-from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -16,8 +15,9 @@ from remdecay_cli.kernels.simd import LANES
 from remdecay_cli.statistics.saturation import SCALES, Entries
 from remdecay_cli.statistics.spells import Spells
 
-# A running total that falls this far below its peak has lost digits. Rates are then summed in bands of this range.
-_FALL = 1e-5
+# Running totals of rows keep six digits while the rates' total stays above this share of its peak. That total itself
+# has twice as many digits to lose. Beyond that, rates are summed in bands of the given ratio.
+_FALL, _BAND = 1e-9, 1e4
 
 
 class BlockMoments(NamedTuple):
@@ -38,12 +38,10 @@ class Rated:
         self._timed, self._timeline = engine.timed, engine.timeline
         if engine.timed:
             self._lengths = np.diff(engine.timeline.clock[1:], append=engine.timeline.clock[-1])
-            self._edges = [0, len(self._lengths)]
         else:
             first = engine.timeline.choices.first
-            edges = first + np.arange(len(first))
-            self._lengths, self._edges = np.ones(edges[-1]), edges.tolist()
-            self._lengths[edges[1:] - 1] = 0.0
+            self._lengths = np.ones(first[-1] + len(first) - 1)
+            self._lengths[first[1:] + np.arange(len(first) - 1)] = 0.0
 
     def _fetch(self, number: int) -> tuple[Entries, Rates]:
         """The entries' own rates are remembered, as passes that differ only in the random effects share them."""
@@ -92,7 +90,7 @@ class Rated:
         """`start(slab, block)` gives the dyads' rows before any change, unless those are 0."""
         sums, highest = self._running(slabs, start, self._fetch)
         rate = self._integrated(sums[0])
-        if np.isfinite(rate).all() and self._lost_digits(rate, highest):
+        if np.isfinite(rate).all() and self._fell(rate, highest, _FALL if slabs else _FALL**2):
             parts = self._in_bands(slabs, start)
         else:
             parts = [rate, *map(self._integrated, sums[1:])]
@@ -109,20 +107,20 @@ class Rated:
     ) -> tuple[list[Rises], float]:
         """The sums at each slot's end: of the rates, and for each slab of the rows and of their squares."""
         slots, running = len(self._lengths), bool(self._spells.engine.instant)
-        shapes = [(), *(shape for slab in slabs for shape in (slab.shape[1:], ()))]
-        count = lanes.count(self._spells, len(slabs), slots * (1 + sum(slab.shape[1] for slab in slabs)))
+        shapes = [shape for slab in slabs for shape in (slab.shape[1:], ())]
+        count = lanes.count(self._spells, len(slabs), slots * (2 + sum(slab.shape[1] for slab in slabs)))
+        of_rates, peaks = Rises(np.zeros((count, slots, 2)), np.zeros((count, slots * running))), []
         sums = [
             [Rises(np.zeros((slots, *shape)), np.zeros((slots * running, *shape))) for _ in range(count)]
             for shape in shapes
         ]
-        peaks = []
 
         def add(part: int, lane: int, number: int, stream: tuple[Entries, Rates]) -> None:
             entries, rates = stream
             if part == len(slabs):
-                peaks.append(passes.spread_rates(entries, rates, sums[0][lane]))
+                peaks.append(passes.spread_rates(entries, rates, Rises(of_rates.rise[lane], of_rates.late[lane])))
                 return
-            slab, out = slabs[part], (sums[2 * part + 1][lane], sums[2 * part + 2][lane])
+            slab, out = slabs[part], (sums[2 * part][lane], sums[2 * part + 1][lane])
             rows = slab, slab[:0] if start is None else start(part, number)
             passes.rows_kernel(slab.shape[1])(entries, self._scaling, rates, rows, out)
 
@@ -131,12 +129,11 @@ class Rated:
             for other in own[1:]:
                 rise += other.rise
                 late += other.late
-            for low, high in pairwise(self._edges):
-                np.cumsum(rise[low:high], axis=0, out=rise[low:high])
-            return Rises(rise, late)
+            return Rises(np.cumsum(rise, axis=0, out=rise), late)
 
         lanes.fill(self._spells, fetch, add, len(slabs) + 1, count)
-        return self._spells.share(joined, sums), max(peaks)
+        total = Rises(passes.running_total(of_rates.rise), of_rates.late.sum(axis=0))
+        return [total, *self._spells.share(joined, sums)], max(peaks)
 
     def _integrated(self, sums: Rises) -> Floats:
         total, late = sums
@@ -146,11 +143,10 @@ class Rated:
             total -= late
         return total
 
-    def _lost_digits(self, rate: Floats, highest: float) -> bool:
+    def _fell(self, rate: Floats, highest: float, share: float) -> bool:
         exposed = self._lengths > 0
-        mean = rate / np.where(exposed, self._lengths, np.inf)
-        peaks = np.maximum(np.maximum.reduceat(mean, self._edges[:-1]), highest)
-        return bool((exposed & (mean < _FALL * np.repeat(peaks, np.diff(self._edges)))).any())
+        mean = rate[exposed] / self._lengths[exposed]
+        return bool(mean.min(initial=np.inf) < share * mean.max(initial=highest))
 
     def _in_bands(self, slabs: Sequence[Floats], start: Callable[[int, int], Floats] | None) -> list[Floats]:
         """Rates of like size are summed together, and their sum is exactly 0 while none of them is in force."""
@@ -159,7 +155,7 @@ class Rated:
             entries, (by_entry, by_dyad) = self._fetch(number)
             rate = by_entry * np.repeat(by_dyad, np.diff(entries.first))
             with np.errstate(divide="ignore"):
-                return entries, rate, np.floor(np.log(rate) / -np.log(_FALL))
+                return entries, rate, np.floor(np.log(rate) / np.log(_BAND))
 
         def within(band: float, counted: bool) -> Callable[[int], tuple[Entries, Rates]]:
             def fetch(number: int) -> tuple[Entries, Rates]:
@@ -185,4 +181,4 @@ class Rated:
     def _by_cell_or_choice(self, by_slot: Floats) -> Floats:
         if self._timed:
             return np.concatenate([np.zeros_like(by_slot[:1]), by_slot[:-1]])
-        return by_slot[:-1] if len(self._edges) == 2 else by_slot[self._lengths > 0]
+        return by_slot[self._lengths > 0] if self._timeline.choices.stratified else by_slot[:-1]

@@ -13,7 +13,7 @@ import numpy as np
 
 from remdecay_cli.basics.arrays import Floats, Ints
 from remdecay_cli.fitting.passes import TALLIES, for_width, fresh_rate
-from remdecay_cli.kernels.compiled import kernel
+from remdecay_cli.kernels.compiled import inlined, kernel
 from remdecay_cli.kernels.simd import AHEAD, LANES, load, multiply_add, prefetch, squared_length, store, zeros
 from remdecay_cli.statistics.saturation import EMPTY, Entries, read
 
@@ -21,6 +21,7 @@ _TALLIES, _ONE, _AHEAD = map(np.uint64, (TALLIES, 1, AHEAD))
 _LINE = 8  # numbers in a cache line
 # What waits for a term's next turn: its scale, the sum that it has gathered, and the dyad's plain sum at the time.
 _SCALE, _GATHERED, _MARK = 0, 1, 2
+_ROUNDED, _ERROR = 0, 1
 
 
 class Scaling(NamedTuple):
@@ -144,24 +145,45 @@ def information_kernel(width: int) -> Callable[..., None]:
     return for_width(gather_saturated_information, width)
 
 
+@inlined
+def _exact_sum(left: float, right: float) -> tuple[float, float]:
+    """The rounded sum, and what rounding took from it."""
+    total = left + right
+    share = total - left
+    return total, (left - (total - share)) + (right - share)
+
+
 @kernel
 def spread_rates(entries: Entries, rates: Rates, out: Rises) -> float:
-    """Add the rises of Σ rate, and return the highest rate."""
+    """Add the rises of Σ rate, each with its rounding error in a second column. Returns the highest rate."""
     first, origin, _, _, slots, intos, _ = entries
     (by_entry, factors), (rises, late), highest = rates, out, 0.0
     for dyad in range(len(origin)):
-        slot, into, previous, factor = origin[dyad], 0.0, 0.0, factors[dyad]
-        for entry in range(np.uint64(first[dyad]), np.uint64(first[dyad + 1])):
-            rate = factor * by_entry[entry]
-            rises[slot] += rate - previous
+        slot, into, previous, factor, stop = origin[dyad], 0.0, 0.0, factors[dyad], np.uint64(first[dyad + 1])
+        for entry in range(np.uint64(first[dyad]), stop + _ONE):
+            rate = factor * by_entry[entry] if entry < stop else 0.0
+            rise, error = _exact_sum(rate, -previous)
+            rises[slot, _ROUNDED], further = _exact_sum(rises[slot, _ROUNDED], rise)
+            rises[slot, _ERROR] += error + further
             if len(intos):
-                late[slot] += (rate - previous) * into
-                into, highest = intos[entry], max(highest, rate)
-            slot, previous = slots[entry], rate
-        rises[slot] -= previous
-        if len(intos):
-            late[slot] -= previous * into
+                late[slot] += rise * into
+            if entry < stop:
+                slot, into, previous = slots[entry], intos[entry] if len(intos) else 0.0, rate
+                highest = max(highest, rate)
     return highest
+
+
+@kernel
+def running_total(rises: Floats) -> Floats:
+    """From lanes × slots of `spread_rates`. A total keeps its digits when it falls far below an earlier one."""
+    totals, total, error = np.empty(rises.shape[1]), 0.0, 0.0
+    for slot in range(len(totals)):
+        for lane in range(len(rises)):
+            total, further = _exact_sum(total, rises[lane, slot, _ROUNDED])
+            error += further + rises[lane, slot, _ERROR]
+        total, error = _exact_sum(total, error)
+        totals[slot] = total
+    return totals
 
 
 @cache

@@ -46,15 +46,13 @@ def _build(context: Context, out: Staging) -> tuple[Facts, Summary]:
     from remdecay_cli.stages.parts.assessment import assess_all
     from remdecay_cli.stages.parts.check_summary import summarise_checks
     from remdecay_cli.stages.parts.figures import save_figure
-    from remdecay_cli.stages.parts.study_files import load_study
 
-    study = load_study(context.folder)
-    assessment = assess_all(context, study)
+    assessment = assess_all(context)
     results, chosen = assessment.results, _CHOSEN.get(context.config.model.likelihood, "dyad")
     assert results[0].goodness is not None
     ranked = {result.name: result.ranks for result in results if result.ranks is not None}
     frames = {}
-    for table, rows in _rows(study.history.actors, results[0].goodness, ranked).items():
+    for table, rows in _rows(assessment.actors, results[0].goodness, ranked).items():
         content = from_rows(table.columns, rows)
         table.write(out, content, {"model": results[0].name})
         frames[table.name.rpartition("/")[2]] = content.to_pandas()

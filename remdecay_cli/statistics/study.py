@@ -41,7 +41,9 @@ class Traces:
     @staticmethod
     def collect(pieces: Iterable["Traces"], most: int) -> "Traces":
         """As `join`, but holding one piece at a time. Room that stays unused takes no memory."""
-        whole = Traces(np.empty(most, np.int32), np.empty(most, np.int32), np.empty(most), np.empty(most), np.empty(most))
+        whole = Traces(
+            np.empty(most, np.int32), np.empty(most, np.int32), np.empty(most), np.empty(most), np.empty(most)
+        )
         count = 0
         for piece in pieces:
             for name, column in whole.columns().items():

@@ -19,7 +19,7 @@ Item = TypeVar("Item")
 Result = TypeVar("Result")
 Problem = TypeVar("Problem")
 Solver = Callable[[Problem, Item], list[Result]]  # from what all batches share, and one batch
-_M_TRIM_THRESHOLD, _M_TOP_PAD, _M_MMAP_THRESHOLD = -1, -2, -3
+_M_TRIM_THRESHOLD, _M_TOP_PAD, _M_MMAP_THRESHOLD, _M_ARENA_MAX = -1, -2, -3, -8
 
 
 @functools.cache
@@ -31,6 +31,13 @@ def prepare_process() -> None:
         mallopt = ctypes.CDLL(None).mallopt
         for option, size in ((_M_MMAP_THRESHOLD, 2**25), (_M_TRIM_THRESHOLD, 2**27), (_M_TOP_PAD, 2**26)):
             mallopt(option, size)
+        mallopt(_M_ARENA_MAX, 1)  # or each thread holds on to free memory that no other can use
+
+
+def release_memory() -> None:
+    """Give back what large arrays left behind, before others of another size take their place."""
+    with contextlib.suppress(OSError, AttributeError, TypeError):
+        ctypes.CDLL(None).malloc_trim(0)
 
 
 def affordable(jobs: int, load: int) -> int:

@@ -1,7 +1,7 @@
 """Put the chosen model and its two rivals through the checks."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import partial
 from typing import NamedTuple
@@ -20,6 +20,7 @@ from remdecay_cli.fitting.pilot import Bounds, fit_alone
 from remdecay_cli.stages.parts.engines import engine_for, pilot_for
 from remdecay_cli.stages.parts.examined import examined_model, trial_bounds
 from remdecay_cli.stages.parts.shuffling import Shuffle, refit_shuffled
+from remdecay_cli.stages.parts.study_files import load_study
 from remdecay_cli.stages.running.context import Context
 from remdecay_cli.statistics.spells import Engine, Spells
 from remdecay_cli.statistics.study import Study
@@ -40,13 +41,15 @@ class Result(NamedTuple):
 class Assessment:
     results: list[Result]  # the chosen model's comes first
     shuffles: list[Shuffle | None]  # None for one that could not be fitted
+    actors: Sequence[str]
 
 
-def assess_all(context: Context, study: Study) -> Assessment:
+def assess_all(context: Context) -> Assessment:
     workers.prepare_process()
-    config, bounds = context.config, trial_bounds(context)
+    config, bounds, study = context.config, trial_bounds(context), load_study(context.folder)
+    engine, study = engine_for(config, study), study.outline()
     prior_sd = config.model.prior_sd or _TRIALS_PRIOR_SD
-    models: list[Callable[[], Result]] = [partial(_of_chosen, context, study, bounds, prior_sd)]
+    models: list[Callable[[], Result]] = [partial(_of_chosen, context, study, engine, bounds, prior_sd)]
     # A rival that is the model itself would tell nothing.
     if len((plain := baselines.without_memory(study)).terms) < len(study.terms):
         models.append(partial(_of_rival, context, NO_MEMORY, plain))
@@ -54,7 +57,7 @@ def assess_all(context: Context, study: Study) -> Assessment:
         models.append(partial(_of_full_history, context, study))
     count = (1 if config.check.shuffles is None else config.check.shuffles) * bool(config.model.statistics)
     shuffles = [partial(refit_shuffled, context, bounds, prior_sd, number) for number in range(count)]
-    jobs = workers.affordable(context.options.jobs, sum(len(term.traces) for term in study.terms))
+    jobs = workers.affordable(context.options.jobs, engine.load)
     with context.reporter.progress("check", len(models) + count) as advance:
 
         def run(task: Callable[[], object]) -> object:
@@ -65,11 +68,12 @@ def assess_all(context: Context, study: Study) -> Assessment:
         tasks: list[Callable[[], object]] = [models[0], *shuffles, *models[1:]]
         found = workers.map_in_threads(run, tasks, jobs)
     results = [own for own in found if isinstance(own, Result)]
-    return Assessment(results, [own if isinstance(own, Shuffle) else None for own in found[1 : 1 + count]])
+    return Assessment(
+        results, [own if isinstance(own, Shuffle) else None for own in found[1 : 1 + count]], study.history.actors
+    )
 
 
-def _of_chosen(context: Context, study: Study, bounds: Bounds, prior_sd: float) -> Result:
-    engine = engine_for(context.config, study)
+def _of_chosen(context: Context, study: Study, engine: Engine, bounds: Bounds, prior_sd: float) -> Result:
     name, model = examined_model(context, engine, bounds, prior_sd)
     ahead = _forecast(study, engine, bounds, prior_sd)
     likelihood = _likelihood(engine, model.bounds, ahead)

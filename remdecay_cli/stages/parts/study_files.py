@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
@@ -93,16 +94,29 @@ def load_study(root: Path) -> Study:
         risk = RiskSet(sends, receives, history.directed, risk.code(*_arrays(root, DYADS)))
     start, observed, *values = _arrays(root, PERIODS)
     periods = Periods(start, observed, tuple(details["baseline_terms"]), np.array(values).reshape(-1, len(start)).T)
-    with TRACES.reader(root) as file:
-        columns = {name: file.read([name])[name].to_numpy() for name in list(TRACES.columns)[1:]}
     groups = {term: Group(name, end, tuple(own)) for term, (name, end, own) in details.get("groups", {}).items()}
-    terms, first = [], 0
-    for name, role, statistic, of_type, count in details["terms"]:
-        traces = Traces(**{key: column[first : first + count] for key, column in columns.items()})
-        terms.append(Term(name, role, traces, statistic, of_type, groups.get(name)))
-        first += count
+    terms = []
+    with TRACES.reader(root) as file:
+        pieces = _pieces(file)
+        for name, role, statistic, of_type, count in details["terms"]:
+            traces = Traces.collect(_up_to(count, pieces), count)
+            terms.append(Term(name, role, traces, statistic, of_type, groups.get(name)))
     pa.default_memory_pool().release_unused()
     return Study(history, risk, periods, tuple(terms))
+
+
+def _pieces(file: Any) -> Iterator[Traces]:
+    """The file's row groups. Each term was written on its own, so none spans two terms."""
+    names = list(TRACES.columns)[1:]
+    for number in range(file.num_row_groups):
+        table = file.read_row_group(number, names, use_threads=False)
+        yield Traces(**{name: table[name].to_numpy() for name in names})
+
+
+def _up_to(count: int, pieces: Iterator[Traces]) -> Iterator[Traces]:
+    while count > 0:
+        yield (piece := next(pieces))
+        count -= len(piece)
 
 
 def _arrays(root: Path, table: TableFile, columns: list[str] | None = None) -> list[Any]:

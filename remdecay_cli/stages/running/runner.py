@@ -10,6 +10,7 @@ from remdecay_cli.basics.paths import relative
 from remdecay_cli.stages.running.context import Context
 from remdecay_cli.stages.running.displacement import make_room, withdraw, withdraw_unsuited
 from remdecay_cli.stages.running.stage import AnyStage
+from remdecay_cli.workspace import workers
 from remdecay_cli.workspace.freshness import Recipe
 from remdecay_cli.workspace.records import Record
 from remdecay_cli.workspace.shelf import Entry
@@ -136,6 +137,7 @@ class Runner:
         out = Staging(store.staging(), recipe, known, context.unit if context.records else None)
         with cores.allowing(context.options.jobs):
             facts, summary = stage.build(context, out)
+        workers.release_memory()
         declared = stage.files(context)
         assert all(any(fnmatchcase(name, own) for own in declared) for name in out.names), "undeclared files"
         if stage.looks and (earlier := store.record(stage.name)) and recipe.same_numbers(earlier):
