@@ -37,7 +37,7 @@ class Onsets(NamedTuple):
 
     time: Floats
     group: Ints
-    weight: Floats
+    weight: Floats  # empty if all are 1
 
 
 @dataclass(frozen=True)
@@ -176,9 +176,10 @@ def _group(terms: list[tuple[Term, Ints]], tolerance: float) -> tuple[Groups, On
     time = np.maximum(np.concatenate(times), -1e300)  # a clock that stands still multiplies it by 0
     order = sorting.stable_order(time)
     weight = np.concatenate([[], *(term.traces.weight for term, _ in terms)])
+    unweighted = (weight == 1).all()
     return (
         Groups((distinct % span).astype(np.uint32), term_of, np.append(anchors, np.inf), first),
-        Onsets(np.append(time[order], np.inf), group[order], weight[order]),
+        Onsets(np.append(time[order], np.inf), group[order], weight[order[:0] if unweighted else order]),
     )
 
 

@@ -75,7 +75,8 @@ def sweep(groups: Groups, onsets: Onsets, cells: Cells, bounds: Floats, term_col
         while True:
             limit = min(due[step], end)
             while onset_time[onset] < limit:
-                time, group, amount = onset_time[onset], onset_group[onset], onset_weight[onset]
+                time, group = onset_time[onset], onset_group[onset]
+                amount = onset_weight[onset] if len(onset_weight) else 1.0
                 onset += _ONE
                 kind = column[group]
                 if kind == _FORGOTTEN:

@@ -10,6 +10,7 @@ from remdecay_cli.stages.parts.feasibility import require_room_for_random
 from remdecay_cli.statistics.blocks import has_actor_traces
 from remdecay_cli.statistics.spells import Engine
 from remdecay_cli.statistics.study import Study
+from remdecay_cli.workspace import workers
 
 
 def engine_for(config: Config, study: Study) -> Engine:
@@ -17,6 +18,7 @@ def engine_for(config: Config, study: Study) -> Engine:
     every = model.likelihood == "receiver_choice" or (model.likelihood != "sender_choice" and has_actor_traces(study))
     require_room_for_random(config, actors, study.risk.size * every)
     engine = Engine.prepare(study, model.likelihood, model.scaling, model.random)
+    workers.release_memory()
     require_room_for_random(config, actors, len(engine.codes) if model.random else 0)
     return engine
 
