@@ -33,8 +33,11 @@ class Rated:
 
     def __init__(self, spells: Spells, level: float, shift: Floats, own: Callable[[int], Floats]) -> None:
         self._spells, self._level, self._shift, self._own = spells, level, shift, own
-        self._scaling = Scaling(spells.terms.of_kind, spells.terms.size, SCALES)
-        engine = spells.engine
+        engine, terms = spells.engine, spells.terms
+        used = np.arange(max(terms.size - (len(spells.scaled) == len(engine.terms)), 1))
+        in_lanes = np.pad(used, (0, -len(used) % LANES), constant_values=-1).reshape(-1, 1, LANES)
+        own_term = (terms.of_kind[:, None] == in_lanes).astype(np.float64)
+        self._scaling = Scaling(terms.of_kind, terms.size, SCALES, own_term, 1 - own_term)
         self._timed, self._timeline = engine.timed, engine.timeline
         if engine.timed:
             self._lengths = np.diff(engine.timeline.clock[1:], append=engine.timeline.clock[-1])
@@ -49,7 +52,7 @@ class Rated:
         entries, (known, by_entry) = spells.entries(number), spells.rates.get(number, (None, np.zeros(0)))
         if known != key:
             by_entry = np.empty(len(entries.move))
-            passes.list_rates(entries, self._scaling, self._level, self._shift, by_entry)
+            passes.list_rates(entries, self._scaling, self._level, self._scaling.own * self._shift[:, None], by_entry)
             if spells.keeps_entries(number):
                 spells.rates[number] = key, by_entry
         return entries, Rates(by_entry, np.exp(self._own(number)))
@@ -69,15 +72,17 @@ class Rated:
         self, number: int, pace: Pace, slabs: Sequence[Floats], expected: Floats, firsts: Sequence[Floats]
     ) -> BlockMoments:
         entries, rates = self._fetch(number)
-        tally, weights = np.zeros((len(self._shift), TALLIES)), np.empty(len(entries.move) if slabs else 0)
-        passes.gather_score(entries, self._scaling, rates, pace, (tally.ravel(), expected, weights))
+        own_term = self._scaling.own
+        tally, weights = np.zeros((*own_term.shape[:2], TALLIES, LANES)), np.empty(len(entries.move) if slabs else 0)
+        passes.gather_score(entries, self._scaling, rates, pace, (tally, expected, weights))
 
         def of_slab(part: int) -> Floats:
             slab, outer = slabs[part], np.zeros(slabs[part].shape)
             passes.information_kernel(slab.shape[1])(entries, self._scaling, weights, slab, (outer, firsts[part]))
             return outer
 
-        return BlockMoments(tally.sum(axis=1), self._spells.share(of_slab, range(len(slabs))))
+        by_kind = (tally.sum(axis=2) * own_term).sum(axis=(0, 2))
+        return BlockMoments(by_kind, self._spells.share(of_slab, range(len(slabs))))
 
     def along(self, values: Floats) -> Floats:
         places, columns = self._spells.engine.places, values.shape[1]

@@ -1,7 +1,8 @@
 """The kernels for saturating counts. All run dyad by dyad over a block's entries.
 
 A term's statistics are its raw counts c times its scale s, so Σ w·s·c is summed by parts on the counts, with one
-gathered w·s for each term. Only the term of the latest entry is up to date; another catches up when its turn comes.
+gathered w·s for each term. Kernels with one number for each term hold LANES terms in a register. In those with a row
+for each term, only the term of the latest entry is up to date, and another catches up when its turn comes.
 Totals over the dyads are summed by parts too: each slot takes the rises of the dyads' values within it.
 """
 
@@ -14,13 +15,24 @@ import numpy as np
 from remdecay_cli.basics.arrays import Floats, Ints
 from remdecay_cli.fitting.passes import TALLIES, for_width, fresh_rate
 from remdecay_cli.kernels.compiled import inlined, kernel
-from remdecay_cli.kernels.simd import AHEAD, LANES, load, multiply_add, prefetch, squared_length, store, zeros
+from remdecay_cli.kernels.simd import (
+    AHEAD,
+    LANES,
+    add,
+    load,
+    multiply,
+    multiply_add,
+    prefetch,
+    squared_length,
+    store,
+    subtract,
+    summed,
+    zeros,
+)
 from remdecay_cli.statistics.saturation import EMPTY, Entries, read
 
 _TALLIES, _ONE, _AHEAD = map(np.uint64, (TALLIES, 1, AHEAD))
 _LINE = 8  # numbers in a cache line
-# What waits for a term's next turn: its scale, the sum that it has gathered, and the dyad's plain sum at the time.
-_SCALE, _GATHERED, _MARK = 0, 1, 2
 _ROUNDED, _ERROR = 0, 1
 
 
@@ -28,6 +40,9 @@ class Scaling(NamedTuple):
     term: Ints  # by kind
     terms: int
     scales: Floats  # by total
+    # Sets of LANES terms × kinds × those terms: 1 for the kind's own term and 0 for the rest, and the reverse.
+    own: Floats
+    others: Floats
 
 
 class Rates(NamedTuple):
@@ -53,23 +68,19 @@ class Rises(NamedTuple):
 
 @kernel
 def list_rates(entries: Entries, scaling: Scaling, level: float, shift: Floats, out: Floats) -> None:
-    """`shift` is what a unit of each kind adds to its term's share of the log rate, before scaling."""
+    """`shift`, laid out as `scaling.own`, is what a unit of each kind adds to the log rate before scaling."""
     first, _, moves, totals, _, _, own = entries
-    term_of, terms, scales = scaling
-    sums, shares, taken = np.zeros(terms), np.zeros(terms), np.uint64(0)
-    for dyad in range(len(first) - 1):
-        for term in range(terms):
-            sums[term] = shares[term] = 0.0
-        current, scale, raw, rest = term_of[0], 0.0, 0.0, level
-        for entry in range(np.uint64(first[dyad]), np.uint64(first[dyad + 1])):
-            out[entry] = rest + scale * raw
-            kind, amount, after, taken = read(moves[entry], totals[entry], scales, own, taken)
-            if term_of[kind] != current:
-                sums[current], shares[current] = raw, scale * raw
-                rest += scale * raw - shares[term_of[kind]]
-                current = term_of[kind]
-                raw = sums[current]
-            scale, raw = after, raw + amount * shift[kind]
+    _, _, scales, own_term, other_terms = scaling
+    for number in range(len(shift)):
+        taken, start = np.uint64(0), np.uint64(number * shift.shape[1])
+        for dyad in range(len(first) - 1):
+            scale, raw = zeros(LANES), zeros(LANES)
+            for entry in range(np.uint64(first[dyad]), np.uint64(first[dyad + 1])):
+                out[entry] = (out[entry] if number else level) + summed(multiply(scale, raw))
+                kind, amount, after, taken = read(moves[entry], totals[entry], scales, own, taken)
+                row = start + kind
+                scale = multiply_add(load(other_terms, row, raw), scale, multiply(after, load(own_term, row, raw)))
+                raw = multiply_add(amount, load(shift, row, raw), raw)
     for place in range(len(out)):
         out[place] = fresh_rate(out[place], 1.0 if totals[place] < EMPTY else 0.0)
 
@@ -78,32 +89,28 @@ def list_rates(entries: Entries, scaling: Scaling, level: float, shift: Floats, 
 def gather_score(
     entries: Entries, scaling: Scaling, rates: Rates, pace: Pace, out: tuple[Floats, Floats, Floats]
 ) -> None:
-    """Tally the gathered w·s by kind, and write each dyad's Σ w and, if there is room, each entry's w."""
+    """Tally each term's gathered w·s by kind, and write each dyad's Σ w and, if there is room, each entry's w."""
     first, origin, moves, totals, slots, intos, own = entries
-    term_of, terms, scales = scaling
+    _, _, scales, own_term, other_terms = scaling
     (by_entry, factors), (within, before), (tally, by_dyad, weights) = rates, pace, out
-    waiting, taken = np.zeros((terms, 3)), np.uint64(0)
-    for dyad in range(len(origin)):
-        for term in range(terms):
-            waiting[term, _SCALE] = waiting[term, _GATHERED] = waiting[term, _MARK] = 0.0
-        current, scale, plain, gathered = term_of[0], 0.0, 0.0, 0.0
-        since, since_part, factor = before[origin[dyad]], 0.0, factors[dyad]
-        for entry in range(np.uint64(first[dyad]), np.uint64(first[dyad + 1])):
-            slot = slots[entry]
-            part = intos[entry] * within[slot] if len(intos) else 0.0
-            weight = factor * by_entry[entry] * ((before[slot] - since) + (part - since_part))
-            since, since_part = before[slot], part
-            if len(weights):
-                weights[entry] = weight
-            plain, gathered = plain + weight, gathered + scale * weight
-            kind, amount, after, taken = read(moves[entry], totals[entry], scales, own, taken)
-            if term_of[kind] != current:
-                waiting[current, _SCALE], waiting[current, _GATHERED], waiting[current, _MARK] = scale, gathered, plain
-                current = term_of[kind]
-                gathered = waiting[current, _GATHERED] + waiting[current, _SCALE] * (plain - waiting[current, _MARK])
-            tally[_TALLIES * kind + (entry & _ONE)] += amount * gathered
-            scale = after
-        by_dyad[dyad] = plain
+    for number in range(len(own_term)):
+        taken, start = np.uint64(0), np.uint64(number * own_term.shape[1])
+        for dyad in range(len(origin)):
+            scale, gathered, plain = zeros(LANES), zeros(LANES), 0.0
+            since, since_part, factor = before[origin[dyad]], 0.0, factors[dyad]
+            for entry in range(np.uint64(first[dyad]), np.uint64(first[dyad + 1])):
+                now = before[slots[entry]]
+                part = intos[entry] * within[slots[entry]] if len(intos) else 0.0
+                weight = factor * by_entry[entry] * ((now - since) + (part - since_part))
+                if len(weights):
+                    weights[entry] = weight
+                since, since_part, plain, gathered = now, part, plain + weight, multiply_add(weight, scale, gathered)
+                kind, amount, after, taken = read(moves[entry], totals[entry], scales, own, taken)
+                row = start + kind
+                scale = multiply_add(load(other_terms, row, scale), scale, multiply(after, load(own_term, row, scale)))
+                turn = _TALLIES * row + (entry & _ONE)
+                store(tally, turn, multiply_add(amount, gathered, load(tally, turn, scale)))
+            by_dyad[dyad] = plain
 
 
 @cache
@@ -113,7 +120,7 @@ def information_kernel(width: int) -> Callable[..., None]:
     ) -> None:
         """Tally the gathered w·s·y by kind, and write each dyad's Σ w·y if there is room."""
         first, _, moves, totals, _, _, own = entries
-        term_of, terms, scales = scaling
+        term_of, terms, scales, _, _ = scaling
         outer, first_by_dyad = out
         # A waiting term holds its gathered w·s·y, less its scale times the dyad's Σ w·y.
         held_scale, held_raw, held = np.zeros(terms), np.zeros((terms, width)), np.zeros((terms, width))
@@ -193,7 +200,7 @@ def rows_kernel(width: int) -> Callable[..., None]:
     ) -> None:
         """Add the rises of Σ rate·y and Σ rate·|y|². `rows` are the basis by kind and, if any, each dyad's first y."""
         first, origin, moves, totals, slots, intos, own = entries
-        term_of, terms, scales = scaling
+        term_of, terms, scales, _, _ = scaling
         (by_entry, factors), (basis, starts), ((rises, late), (square_rises, square_late)) = rates, rows, out
         held_scale, held_raw, taken = np.zeros(terms), np.zeros((terms, width)), np.uint64(0)
         last = np.uint64(len(slots) - 1)
@@ -208,10 +215,13 @@ def rows_kernel(width: int) -> Callable[..., None]:
                 soon = slots[min(entry + _AHEAD, last)]
                 for column in range(0, width + LANES, _LINE):
                     prefetch(rises, width * soon + column)
+                    if len(intos):
+                        prefetch(late, width * soon + column)
+                prefetch(square_rises, soon)
                 rate, y = factor * by_entry[entry] if entry < stop else 0.0, multiply_add(scale, raw, rest)
-                value, square = multiply_add(rate, y, zeros(width)), rate * squared_length(y)
-                rise = multiply_add(-1.0, previous, value)
-                store(rises, slot, multiply_add(1.0, rise, load(rises, slot, y)))
+                value, square = multiply(rate, y), rate * squared_length(y)
+                rise = subtract(value, previous)
+                store(rises, slot, add(rise, load(rises, slot, y)))
                 square_rises[slot] += square - previous_square
                 if len(intos):
                     store(late, slot, multiply_add(into, rise, load(late, slot, y)))

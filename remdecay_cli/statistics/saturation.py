@@ -74,6 +74,7 @@ def read(
 class _Sorted(NamedTuple):
     first: Ints
     records: Ints
+    clock: Floats  # empty unless it runs with time
     closing: Ints  # each dyad's last slot
 
 
@@ -82,7 +83,8 @@ def make_entries(changes: Changes, terms: Terms, timeline: Timeline, strata: Int
     dyads, count = len(strata), len(changes.dyad)
     slots = len(timeline.end) - 1 if timeline.baseline_names else len(timeline.point_cell)
     first, records = np.zeros(dyads + 1, np.uint32), np.empty((count, int(_RECORD)), np.uint32)
-    _sort(changes, slots, first, records.ravel())
+    clock = np.empty(count if instant else 0)
+    _sort(changes, slots, first, records.ravel(), clock)
     origin, closing = np.zeros(dyads, np.int64), np.full(dyads, slots)
     if timeline.event_stratum is not None:
         choices, stratum = timeline.choices, np.repeat(strata, np.diff(first))
@@ -99,15 +101,17 @@ def make_entries(changes: Changes, terms: Terms, timeline: Timeline, strata: Int
         np.empty(room if instant else 0),
         np.empty(2 * room),
     )
-    taken = _merge(changes, _Sorted(first, records.ravel(), closing), terms, (timeline.clock, instant), out)
+    taken = _merge(
+        changes.amount, _Sorted(first, records.ravel(), clock, closing), terms, (timeline.clock, instant), out
+    )
     used = slice(out.first[-1])
     move, total, slot, into = out.move[used], out.total[used], out.slot[used], out.into[used]
     return Entries(out.first, out.origin, move.copy(), total.copy(), slot.copy(), into.copy(), out.own[:taken].copy())
 
 
 @kernel
-def _sort(changes: Changes, slots: int, first: Ints, records: Ints) -> None:
-    dyads, moves, _, _, first_change = changes
+def _sort(changes: Changes, slots: int, first: Ints, records: Ints, sorted_clocks: Floats) -> None:
+    dyads, moves, clocks, _, first_change = changes
     cursor = np.zeros(len(first) - 1, np.uint32)
     for change in range(len(dyads)):
         cursor[dyads[change]] += 1
@@ -122,16 +126,17 @@ def _sort(changes: Changes, slots: int, first: Ints, records: Ints) -> None:
             if change < prefetch_until:
                 prefetch(cursor, dyads[change + np.uint64(2 * AHEAD)])
                 prefetch(records, _RECORD * cursor[dyads[change + np.uint64(AHEAD)]])
+            if len(sorted_clocks):
+                sorted_clocks[cursor[dyads[change]]] = clocks[change]
             at = _RECORD * cursor[dyads[change]]
             cursor[dyads[change]] += 1
             records[at + _MOVE], records[at + _SLOT], records[at + _SOURCE] = moves[change], slot, change
 
 
 @kernel
-def _merge(changes: Changes, by_dyad: _Sorted, terms: Terms, time: tuple[Floats, float], out: Entries) -> int:
+def _merge(amounts: Floats, by_dyad: _Sorted, terms: Terms, time: tuple[Floats, float], out: Entries) -> int:
     """Returns how much of `out.own` is used."""
-    _, _, clocks, amounts, _ = changes
-    first, records, closing = by_dyad
+    first, records, clocks, closing = by_dyad
     first_entry, origin, moves, entry_totals, slots, intos, own = out
     term_of, growth, _ = terms
     opening, instant = time
@@ -146,13 +151,13 @@ def _merge(changes: Changes, by_dyad: _Sorted, terms: Terms, time: tuple[Floats,
         while at < stop or not closed:
             slot, clock, distinct = closing[dyad], opening[-1], np.uint64(0)
             if at < stop:
-                slot, clock = np.int64(records[at + _SLOT]), clocks[records[at + _SOURCE]] if instant else 0.0
+                slot, clock = np.int64(records[at + _SLOT]), clocks[at // _RECORD] if instant else 0.0
             empty, latest = clock - since <= instant if instant else slot == since_slot, clock
             while at < stop:
                 if instant:
-                    if clocks[records[at + _SOURCE]] - latest > instant:
+                    if clocks[at // _RECORD] - latest > instant:
                         break
-                    latest = clocks[records[at + _SOURCE]]
+                    latest = clocks[at // _RECORD]
                 elif records[at + _SLOT] != slot:
                     break
                 move = np.uint64(records[at + _MOVE])
