@@ -8,6 +8,7 @@ import numpy as np
 
 from remdecay_cli.basics import units
 from remdecay_cli.config.schema import Config
+from remdecay_cli.statistics.catalogue import STATISTICS, Closure
 from remdecay_cli.statistics.traces import Request, count_traces
 from remdecay_cli.study.calendar import local_hours
 from remdecay_cli.study.observation import Observation
@@ -18,8 +19,11 @@ _ROUND_SECONDS = (
     *(3600 * hours for hours in (1, 2, 6, 12)),
     *(86_400 * days for days in (1, 2, 3, 7, 14, 30, 60, 90, 180, 365, 730, 1825, 3650)),
 )
-_MOST_TWO_PATHS, _MOST_FOLLOWED = 5_000_000, 400_000
+# By scaling: about as many as a model's spells can hold in memory, beyond which each pass must sweep again.
+_MOST_TWO_PATHS = {"saturating": 15_000_000, "count": 8_000_000}
+_MOST_FOLLOWED = 400_000
 _BAG_WORK = 8e7  # models × traces, which two cores fit in about half a minute
+_TRACES_PER_PATH = 0.3  # a two-path crosses few bounds, and those with its anchor cross them together
 _FINE_FIT = 20  # the models that cost as much as the smooth curve
 _TRACES_PER_DYAD, _TRACES_PER_MODEL = 20, 100_000  # that cost as much as random effects
 _BUSY_COUNT = 40
@@ -41,10 +45,12 @@ def advise(observation: Observation, config: Config, given: Collection[str]) -> 
     if "intervals.max_lag" in given and config.intervals.max_lag:
         max_lag = units.duration_in(unit, config.intervals.max_lag, "intervals.max_lag")
     given_steps = config.intervals.steps if "intervals.steps" in given else None
-    statistics, traces = _statistics(observation, config, max_lag)
+    busiest = _busiest(observation, max_lag)
+    scaling = "saturating" if busiest > _BUSY_COUNT and "model.scaling" not in given else config.model.scaling
+    statistics = _statistics(observation, config, max_lag, _MOST_TWO_PATHS[scaling])
     yield statistics
-    if (busiest := _busiest(observation, max_lag)) > _BUSY_COUNT:
-        traces *= 3
+    traces = _traces(observation, config.model.statistics if "model.statistics" in given else statistics.value, max_lag)
+    if busiest > _BUSY_COUNT:
         yield Choice(
             "model.scaling",
             "saturating",
@@ -75,30 +81,38 @@ def advise(observation: Observation, config: Config, given: Collection[str]) -> 
     yield Choice("check.curve", "smooth", "check the curve that gives the answer")
 
 
-def _statistics(observation: Observation, config: Config, max_lag: float) -> tuple[Choice, float]:
-    """The statistics that suit the log and that one fine fit can afford, and their number of traces."""
+def _statistics(observation: Observation, config: Config, max_lag: float, most_paths: int) -> Choice:
+    """The statistics that suit the log and that one fine fit can afford."""
     history, risk, reason = observation.history, observation.risk, "the effects whose decay is learned"
     two_mode = risk.sends.sum() + risk.receives.sum() == len(history.actors)
     mutual = history.directed and not two_mode
     if config.model.likelihood == "sender_choice":
-        names = ["outdegree_sender", *["indegree_sender"] * mutual]
-        return Choice("model.statistics", names, reason), len(names) * len(history.time)
+        return Choice("model.statistics", ["outdegree_sender", *["indegree_sender"] * mutual], reason)
     names = ["inertia", *["reciprocity"] * mutual]
-    traces = len(names) * len(history.time)
     if not two_mode and len(history.actors) > 2:
         paths = count_traces(history, Request("transitivity_closure", max_lag))
-        if paths > _MOST_TWO_PATHS or (config.model.random and min(paths, risk.size) > _MOST_FOLLOWED):
+        if paths > most_paths or (config.model.random and min(paths, risk.size) > _MOST_FOLLOWED):
             reason = f"transitivity_closure is given up: it would add {paths:,} two-paths and a long wait"
         else:
-            names, traces = [*names, "transitivity_closure"], traces + paths
-    return Choice("model.statistics", names, reason), traces
+            names.append("transitivity_closure")
+    return Choice("model.statistics", names, reason)
+
+
+def _traces(observation: Observation, statistics: Collection[str], max_lag: float) -> float:
+    """What these statistics cost, in remembered events."""
+    return sum(
+        count_traces(observation.history, Request(name, max_lag))
+        * (_TRACES_PER_PATH if isinstance(STATISTICS[name], Closure) else 1)
+        for name in statistics
+    )
 
 
 def _bag_size(observation: Observation, config: Config, traces: float, steps_settled: bool) -> Iterator[Choice]:
-    """As many models as fit in what the fine fit leaves. One step count keeps the smallest bag small."""
+    """As many models as fit beside the fine fit, or in half the budget. One step count keeps a small bag small."""
     followed = observation.risk.size if config.risk_set.presence else min(observation.risk.size, traces / 2)
     each = traces + (_TRACES_PER_DYAD * followed + _TRACES_PER_MODEL) * bool(config.model.random)
-    models = _BAG_WORK / each - _FINE_FIT
+    affordable = _BAG_WORK / max(each, 1)
+    models = max(affordable - _FINE_FIT, affordable / 2)
     reason = "a quick bag, to cross-check the smooth curve; the paper used 250"
     if models >= 12 or steps_settled:
         per_shape = int(np.clip(models / 6, 2, 100))

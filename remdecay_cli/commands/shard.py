@@ -1,10 +1,10 @@
 """`fit --shard`: one share of the bag."""
 
-from remdecay_cli.basics import cores
 from remdecay_cli.stages import fit
 from remdecay_cli.stages.parts.fit_work import Work
 from remdecay_cli.stages.running.context import Context
 from remdecay_cli.stages.running.runner import Runner
+from remdecay_cli.workspace import workers
 from remdecay_cli.workspace.progress import Progress, Shard
 
 
@@ -20,5 +20,5 @@ def run_shard(context: Context, shard: Shard) -> None:
             return
         work = Work(context, Progress(context.store, recipe))
         work.progress.announce(shard)
-    with cores.allowing(context.options.jobs):
+    with workers.sharing_cores(context.options.jobs):
         context.reporter.result("fit", work.fit_shard(shard))

@@ -1,11 +1,11 @@
 """The log-likelihood of a stepwise model: a Poisson process on spells, or a choice at each event time."""
 
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from remdecay_cli.basics.arrays import Floats
+from remdecay_cli.basics.caching import cached_property
 from remdecay_cli.fitting import integrals
 from remdecay_cli.fitting.integrals import LogRate
 from remdecay_cli.statistics.replay import Replay

@@ -6,13 +6,13 @@ A factored study (`factors.py`) is one block, whose changes stay with their targ
 """
 
 from dataclasses import dataclass, replace
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from remdecay_cli.basics import cores, limits
 from remdecay_cli.basics.arrays import Floats, Ints
+from remdecay_cli.basics.caching import cached_property
 from remdecay_cli.statistics import sorting
 from remdecay_cli.statistics.catalogue import ANYONE
 from remdecay_cli.statistics.study import Study, Term, Traces

@@ -3,7 +3,6 @@
 import threading
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
-from functools import cached_property
 from itertools import pairwise
 from typing import NamedTuple, TypeVar
 
@@ -11,6 +10,7 @@ import numpy as np
 
 from remdecay_cli.basics import cores
 from remdecay_cli.basics.arrays import Floats, Ints
+from remdecay_cli.basics.caching import cached_property
 from remdecay_cli.statistics import pacing, saturation, sweep
 from remdecay_cli.statistics.blocks import Block, make_blocks
 from remdecay_cli.statistics.factors import Factors, worth_factoring

@@ -6,12 +6,12 @@ to the whole wait. Under the untimed ones every jump is 1. No clock runs during 
 """
 
 from dataclasses import dataclass, replace
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from remdecay_cli.basics.arrays import Floats, Ints
+from remdecay_cli.basics.caching import cached_property
 from remdecay_cli.study.history import EventHistory, Periods
 
 UNTIMED = ("ordinal", "receiver_choice", "sender_choice")

@@ -19,6 +19,7 @@ Item = TypeVar("Item")
 Result = TypeVar("Result")
 Problem = TypeVar("Problem")
 Solver = Callable[[Problem, Item], list[Result]]  # from what all batches share, and one batch
+_BLOCK_LOAD = 1_000_000
 _M_TRIM_THRESHOLD, _M_TOP_PAD, _M_MMAP_THRESHOLD, _M_ARENA_MAX = -1, -2, -3, -8
 
 
@@ -44,6 +45,11 @@ def affordable(jobs: int, load: int) -> int:
     """As many of the jobs as fit in memory, if each works on `load` traces."""
     each = 5e7 + min(1e9, 400.0 * load)
     return max(1, int(min(jobs, 0.75 * limits.usable_memory() / each)))
+
+
+def sharing_cores(jobs: int) -> contextlib.AbstractContextManager[None]:
+    """Within this, a large model spreads over the jobs that no other takes, as far as their blocks fit in memory."""
+    return cores.allowing(affordable(jobs, _BLOCK_LOAD))
 
 
 def map_in_threads(function: Callable[[Item], Result], items: Iterable[Item], jobs: int) -> list[Result]:

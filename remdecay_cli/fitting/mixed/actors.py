@@ -4,12 +4,12 @@ An actor's (a, b) is `root` times two standard normal numbers, so the matrix is 
 may be 0. Few actors get Cholesky's factors, and many get conjugate gradients.
 """
 
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from remdecay_cli.basics.arrays import Floats
+from remdecay_cli.basics.caching import cached_property
 from remdecay_cli.fitting.mixed import pairs
 from remdecay_cli.fitting.mixed.network import Network
 from remdecay_cli.fitting.mixed.quiet import Quiet

@@ -1,11 +1,11 @@
 """The dyads of an engine, arranged as pairs with two directions."""
 
 from dataclasses import dataclass, replace
-from functools import cached_property
 
 import numpy as np
 
 from remdecay_cli.basics.arrays import Bools, Floats, Ints
+from remdecay_cli.basics.caching import cached_property
 from remdecay_cli.statistics.blocks import POOL
 from remdecay_cli.statistics.spells import Engine
 from remdecay_cli.study.history import RiskSet

@@ -1,12 +1,12 @@
 """The model that one pass leaves behind: a Poisson count and an exposure for each dyad. It needs no sweep."""
 
 from dataclasses import dataclass
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from remdecay_cli.basics.arrays import Floats
+from remdecay_cli.basics.caching import cached_property
 from remdecay_cli.fitting.mixed import pairs
 from remdecay_cli.fitting.mixed.actors import Curvature
 from remdecay_cli.fitting.mixed.network import Network

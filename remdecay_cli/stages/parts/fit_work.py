@@ -3,8 +3,8 @@
 import contextlib
 import time
 from collections.abc import Sequence
-from functools import cached_property
 
+from remdecay_cli.basics.caching import cached_property
 from remdecay_cli.basics.errors import InputError, abridged, counted
 from remdecay_cli.basics.stopping import finally_or_on_stop
 from remdecay_cli.basics.summary import Summary

@@ -4,7 +4,6 @@ from collections.abc import Sequence
 from dataclasses import asdict, replace
 from fnmatch import fnmatchcase
 
-from remdecay_cli.basics import cores
 from remdecay_cli.basics.errors import InputError, RunError
 from remdecay_cli.basics.paths import relative
 from remdecay_cli.stages.running.context import Context
@@ -135,7 +134,7 @@ class Runner:
         self._inspect_folder()
         known = [table.name for other in context.stages for table in other.tables if table.compared]
         out = Staging(store.staging(), recipe, known, context.unit if context.records else None)
-        with cores.allowing(context.options.jobs):
+        with workers.sharing_cores(context.options.jobs):
             facts, summary = stage.build(context, out)
         workers.release_memory()
         declared = stage.files(context)
