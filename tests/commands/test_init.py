@@ -8,8 +8,10 @@ import numpy as np
 import pandas as pd
 import pytest
 import yaml
-from conftest import DATA, invoke
+from conftest import DATA, Project, invoke
 from logs import at
+
+from remdecay_cli.commands import advice
 
 CASES = DATA / "cases"
 TWINS = {
@@ -81,6 +83,24 @@ def test_pairs_that_never_meet_again_get_a_model_and_a_word(project):
     assert "No pair ever meets again" in said
     assert "directed" not in config["events"]
     assert project.json("fit")["fit"]["failed"] == 0
+
+
+def test_transitivity_and_the_bag_follow_the_number_of_two_paths(tmp_path, monkeypatch):
+    rng = np.random.default_rng(2)
+    ends = np.array([rng.permutation(4)[:2] for _ in range(4000)])
+    events = at(np.sort(rng.random(len(ends))) * 60, sender=ends[:, 0], receiver=ends[:, 1])
+    monkeypatch.setattr(advice, "_MOST_TWO_PATHS", {"saturating": 10**7, "count": 10**5})
+
+    def written(name, *options):
+        project = Project(tmp_path / name).write("events.csv", events)
+        config = initialise(project, project.folder / "events.csv", *options)[0]
+        return "transitivity_closure" in config["model"]["statistics"], config["intervals"]["per_shape"]
+
+    kept, fewer = written("saturating")
+    also_kept, more = written("raw", "--set", "model.scaling=count")
+    assert (kept, also_kept, fewer < more) == (True, False, True)
+    given = "model.statistics=[inertia,reciprocity,transitivity_closure]"
+    assert written("given", "--set", "model.scaling=count", "--set", given) == (True, fewer)
 
 
 def test_a_two_mode_edge_list_keeps_its_modes_apart(project):
