@@ -14,7 +14,7 @@ from remdecay_cli.statistics.study import Study
 from remdecay_cli.statistics.traces import Request, count_all, trace_terms
 
 _MEAN_STEPS = 24
-_MOST_TWO_PATHS = 1_000_000
+_MOST_TWO_PATHS, _MOST_RANDOM_DYADS = 1_000_000, 200_000
 
 
 def posterior_mean(engine: Engine, models: Sequence[Stepwise], weights: Floats) -> Stepwise:
@@ -39,7 +39,7 @@ def without_memory(study: Study) -> Study:
     return replace(study, terms=tuple(term for term in study.terms if term.role in ("covariate", "absence")))
 
 
-def with_full_history(study: Study) -> tuple[Study, bool]:
+def with_full_history(study: Study, random: bool = False) -> tuple[Study, bool]:
     """The same statistics, never forgotten; and whether closures had to go, as two-paths grow quadratically."""
     history = study.history
     requests = {
@@ -48,7 +48,8 @@ def with_full_history(study: Study) -> tuple[Study, bool]:
         if term.statistic and term.role == "memory"
     }
     closures = [request for request in requests if isinstance(STATISTICS[request.statistic], Closure)]
-    too_many = count_all(history, closures) > _MOST_TWO_PATHS
+    paths = count_all(history, closures)
+    too_many = paths > _MOST_TWO_PATHS or (random and min(paths, study.risk.size) > _MOST_RANDOM_DYADS)
     kept = [request for request in requests if not (too_many and request in closures)]
     others = [term for term in study.terms if term.role not in ("memory", "control")]
     return replace(study, terms=(*trace_terms(history, study.risk, kept), *others)), too_many

@@ -19,6 +19,7 @@ from remdecay_cli.statistics.spells import Engine, Spells
 
 _TOLERANCE = 1e-3
 _FULL_PASSES, _CHEAP_PASSES, _REMEMBERED = 25, 100, 6
+_ROWS_AT_ONCE = 16_384
 _DRIFT = 0.01  # the share of the information by which the centres may still move
 _ASTRAY = 100.0  # a point whose value is this far below the best is no place to start from
 
@@ -58,6 +59,11 @@ class Linearised(NamedTuple):
     means: Floats
     score: Floats
     information: Floats
+
+
+def _chunks(rows: int) -> list[slice]:
+    """An array of all dyads and fine steps can take half a gigabyte, so its products are formed in parts."""
+    return [slice(low, low + _ROWS_AT_ONCE) for low in range(0, rows, _ROWS_AT_ONCE)]
 
 
 def level_count(engine: Engine) -> int:
@@ -129,13 +135,15 @@ class Mixed(Likelihood):
         if state.centre is None or basis.shape[1] > 2 * WIDEST:  # so that no costly pass is wasted
             state = self._settle(state, least if precision is None else max(least, 1e-3 * self.events))[1]
         for _ in range(_FULL_PASSES):
-            centre = state.centre_along(whole) if self.ordinal else None
+            centre, self.linearised = state.centre_along(whole) if self.ordinal else None, None
             found, sums = self.given(state.coefficients, basis, OwnEffects(state.offset, centre))
             point, value, unsettled = self._solve(found, state)
             assert sums is not None
             assert found.information is not None
             means = np.divide(sums, np.where(found.expected > 1e-100, found.expected, np.inf)[:, None], out=sums)
-            within = found.information - means.T @ (found.expected[:, None] * means)
+            within = found.information - sum(
+                means[rows].T @ (found.expected[rows, None] * means[rows]) for rows in _chunks(len(means))
+            )
             shrunk, expected = point.shrink(means), point.expected[:-1]
             information, along = within + shrunk.information, found.score @ whole
             self.linearised = Linearised(
@@ -151,15 +159,19 @@ class Mixed(Likelihood):
             if unsettled > goal:
                 state = self._settle(state, goal / 10)[1] if self.ordinal else state
             elif distance > self.tolerance or self._centred(shrunk.by_dyad, centre, expected, information):
-                score = found.score + np.linalg.lstsq(whole.T, correction)[0]
+                score = found.score + (correction if precision is not None else np.linalg.lstsq(whole.T, correction)[0])
                 return Evaluation(value, score, information, expected), state
+            del sums, means
         raise np.linalg.LinAlgError("the random effects and the baseline did not settle")
 
     def _centred(self, centre: Floats, before: Floats | None, expected: Floats, information: Floats) -> bool:
         if not self.ordinal or self.tolerance > self.finest:
             return True
-        moved = centre if before is None else centre - before
-        return bool((expected @ moved**2 <= _DRIFT * np.abs(np.diag(information)) + 1e-8 * self.events).all())
+        moved = sum(
+            expected[rows] @ (centre[rows] - (0 if before is None else before[rows])) ** 2
+            for rows in _chunks(len(centre))
+        )
+        return bool((moved <= _DRIFT * np.abs(np.diag(information)) + 1e-8 * self.events).all())
 
     def _settle(self, state: State, goal: float) -> tuple[Evaluation, State]:
         """Passes without the information, sped up by Anderson's extrapolation."""

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
@@ -16,6 +17,7 @@ from remdecay_cli.fitting.mixed.quiet import Quiet
 _ITERATIONS, _HALVINGS = 80, 25
 _CLOSE, _TRUSTED = 1e-6, 0.1  # Newton's decrements at which to stop, and below which a step needs no test
 _LONGEST_STEP = 2.5  # in log rate
+_CELLS_AT_ONCE = 4_000_000
 
 
 class Variances(NamedTuple):
@@ -156,20 +158,28 @@ class Point:
     def shrink(self, columns: Floats) -> Shrunk:
         """`columns` has a row for each dyad. The model's free parameters must be levels."""
         levels, root = len(self.delta), self.model.variances.root
-        every = np.zeros((len(columns) + 1, levels + columns.shape[1]))
-        every[:, :levels], every[:-1, levels:] = 1.0, columns
-        by_dyad, by_actor = self.curvature.weigh(every)
-        crossed = root.T @ by_actor
+        width = max(8, _CELLS_AT_ONCE // len(columns))
+        parts = [slice(low, low + width) for low in range(0, columns.shape[1], width)]
+
+        def padded(part: slice) -> Floats:
+            return np.vstack([columns[:, part], np.zeros_like(columns[:1, part])])
+
+        products, of_actors = [], []
+        for own in chain([self.model.slopes.columns], map(padded, parts)):
+            by_dyad, by_actor = self.curvature.weigh(own)
+            products.append(np.vstack([np.tile(by_dyad.sum(axis=0), (levels, 1)), columns.T @ by_dyad[:-1]]))
+            of_actors.append(root.T @ by_actor)
+        crossed = np.concatenate(of_actors, axis=2)
         actors = self.curvature.solve(crossed)
-        information = every.T @ by_dyad - np.tensordot(crossed, actors, ((0, 1), (0, 1)))
-        del by_dyad
+        information = np.hstack(products) - np.tensordot(crossed, actors, ((0, 1), (0, 1)))
         level = np.linalg.solve(information[:levels, :levels], information[:levels, levels:])
         information = information[levels:, levels:] - information[levels:, :levels] @ level
-        actors, every = actors[:, :, levels:] - actors[:, :, :levels] @ level, every[:, levels:] - level.sum(axis=0)
-        left = self.curvature.weigh(every, -(root @ actors))[0]
-        left /= np.maximum(self.expected, 1e-300)[:, None]
-        every -= left
-        return Shrunk((information + information.T) / 2, every[:-1], actors)
+        actors, centre = actors[:, :, levels:] - actors[:, :, :levels] @ level, np.empty(columns.shape)
+        for part in parts:
+            own = padded(part) - level[:, part].sum(axis=0)
+            left = self.curvature.weigh(own, -(root @ actors[:, :, part]))[0]
+            centre[:, part] = (own - left / np.maximum(self.expected, 1e-300)[:, None])[:-1]
+        return Shrunk((information + information.T) / 2, centre, actors)
 
 
 def log_exposure(network: Network, expected: Floats, offset: Floats) -> Floats:

@@ -82,7 +82,7 @@ def _of_chosen(context: Context, study: Study, bounds: Bounds, prior_sd: float) 
 
 
 def _of_full_history(context: Context, study: Study) -> Result:
-    full, without_closures = baselines.with_full_history(study)
+    full, without_closures = baselines.with_full_history(study, bool(context.config.model.random))
     return _of_rival(context, FULL_HISTORY + " (no closures)" * without_closures, full)
 
 

@@ -15,6 +15,7 @@ from remdecay_cli.stages.running.context import Context
 
 _REJECT = 0.01
 _BATCHES, _CLEAR = 10, 2.3  # Student's 97.5% point for that many
+_SLIGHT = 0.005  # per event
 _MEANING = {
     "waiting times": "bursts or lulls remain, as from a daily rhythm or gaps in observation (risk_set.gaps)",
     "events over time": "the overall rate drifts, and memory terms may be standing in for that",
@@ -81,17 +82,17 @@ def _shuffle_line(verdict: Verdict, clearest: str) -> str:
 
 
 def _forecast_line(results: Sequence[Result], of_memory: bool) -> str:
-    own, parts = results[0].forecast, []
+    own, by_outcome = results[0].forecast, dict[str, list[str]]()
     if own is None:
         return "none, as the first four fifths of the log could not be fitted"
     for name, _, rival, _ in results[1:]:
         if rival is not None:
             gain, label = own.log_score - rival.log_score, "no memory" if name == NO_MEMORY else "never forgetting"
-            parts.append(f"{_comparison(gain)} {label} ({gain.mean():+.2g})")
-    if not parts:
-        return f"a log score of {own.log_score.mean():.3f} per event on the last fifth"
-    subject = "fading memory" if of_memory else "the model"
-    return f"{subject} predicts the last fifth {' and '.join(parts)}, in log score per event"
+            by_outcome.setdefault(_comparison(gain), []).append(f"{label} ({gain.mean():+.2f})")
+    if not by_outcome:
+        return f"a log score of {own.log_score.mean():.2f} per event on the last fifth"
+    outcomes = ", and ".join(f"{outcome} {' or '.join(rivals)}" for outcome, rivals in by_outcome.items())
+    return f"{'fading memory' if of_memory else 'the model'} predicts the last fifth {outcomes}, in log score per event"
 
 
 def _comparison(gain: Floats) -> str:
@@ -99,9 +100,9 @@ def _comparison(gain: Floats) -> str:
     if len(gain) < 2 * _BATCHES:
         return "on too few events to rank it against"
     means = [batch.mean() for batch in np.array_split(gain, _BATCHES)]
-    if abs(gain.mean()) <= _CLEAR * np.std(means, ddof=1) / _BATCHES**0.5:
+    if abs(gain.mean()) <= max(_CLEAR * np.std(means, ddof=1) / _BATCHES**0.5, _SLIGHT):
         return "about as well as"
-    return "better than" if gain.mean() > 0 else "WORSE than"
+    return "better than" if gain.mean() > 0 else "worse than"
 
 
 def _cautions(context: Context, failed: Sequence[str], advised: bool) -> Iterator[str]:
