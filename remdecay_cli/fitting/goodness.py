@@ -108,20 +108,21 @@ def ranks(likelihood: Likelihood, coefficients: Floats) -> Floats:
     def of_block(number: int) -> Floats:
         block, changes, done = engine.blocks[number], spells.changes(number), 0
         size, strata, start = np.exp(block.log_size), engine.strata(block), offset[engine.places[number]]
-        absent, counts = np.zeros(len(size)), np.zeros((3, count))
-        # By term and dyad: the share of the log rate, the same before scaling, and the total count.
-        shares, raw, totals = np.zeros((3, terms.size * len(size)))
-        totals[-len(size) :] = 1.0
+        absent, counts = np.zeros(block.targets), np.zeros((3, count))
+        # By term and target: the share of the log rate, the same before scaling, and the total count.
+        shares, raw, totals = np.zeros((3, terms.size * block.targets))
+        totals[-block.targets :] = 1.0
         for place, stop in enumerate(changes.first[cells + 1].tolist()):
             dyad, (kind, amount) = changes.dyad[done:stop], kinds_and_amounts(changes, slice(done, stop))
-            at = terms.of_kind[kind] * np.int64(len(size)) + dyad
+            at = terms.of_kind[kind] * np.int64(block.targets) + dyad
             np.add.at(raw, at, shift[kind] * amount)
             np.add.at(absent, dyad, leaving[kind] * amount)
             if spells.scaled:
                 np.add.at(totals, at, terms.growth[kind] * amount)
                 shares[at] = raw[at] * scale(totals[at])
-            log_rate = start + (shares.reshape(terms.size, -1).sum(axis=0) if spells.scaled else raw)
-            lead, sizes, done = own[place] - log_rate, size * ((absent == 0) & (strata == event_strata[place])), stop
+            log_rate = start + block.by_dyad(shares.reshape(terms.size, -1).sum(axis=0) if spells.scaled else raw)
+            lead, done = own[place] - log_rate, stop
+            sizes = size * ((block.by_dyad(absent) == 0) & (strata == event_strata[place]))
             counts[:, place] = sizes @ (lead >= 1e-9), sizes @ (np.abs(lead) < 1e-9), sizes.sum()
         return counts
 

@@ -9,6 +9,8 @@ import numpy as np
 
 from remdecay_cli.basics.arrays import Floats
 from remdecay_cli.fitting import lanes, passes
+from remdecay_cli.fitting.factored import cell_sums, dyad_sums
+from remdecay_cli.fitting.factored.grid import Factored
 from remdecay_cli.fitting.passes import Totals
 from remdecay_cli.fitting.saturated import BlockMoments, Rated
 from remdecay_cli.kernels.simd import LANES, WIDEST
@@ -40,6 +42,8 @@ class Moments(NamedTuple):
 
 def moments(spells: Spells, log_rate: LogRate, basis: Floats | None, pace: Floats | None = None) -> Moments:
     """Sums over spells of their expected events w. `pace` is that of `Spells.runs`."""
+    if spells.engine.factored:
+        return Moments(*dyad_sums.moments(_factored(spells, log_rate), basis, pace, log_rate.offset is not None))
     places, slabs = spells.engine.places, [] if basis is None else _slabs(spells, basis)
     expected = np.empty(places[-1].stop)
     firsts = [np.empty((0 if log_rate.offset is None else len(expected), slab.shape[1])) for slab in slabs]
@@ -81,8 +85,10 @@ def moments(spells: Spells, log_rate: LogRate, basis: Floats | None, pace: Float
 def totals(spells: Spells, log_rate: LogRate, basis: Floats | None, centre: Floats | None = None) -> Totals:
     """The integrals of the rate in each cell, or if untimed the sums over each choice's candidates.
 
-    The statistics are expressed in `basis`, less each dyad's `centre`, and padded with zeros.
+    The statistics are expressed in `basis`, less each dyad's `centre`, and may be padded with zeros.
     """
+    if spells.engine.factored:
+        return cell_sums.totals(_factored(spells, log_rate), basis, centre)
     engine, timeline = spells.engine, spells.engine.timeline
     stratified = engine.likelihood == "receiver_choice"
     slabs = _slabs(spells, np.zeros((spells.size, 0)) if basis is None else basis)
@@ -122,6 +128,8 @@ def totals(spells: Spells, log_rate: LogRate, basis: Floats | None, centre: Floa
 
 def along(spells: Spells, log_rate: LogRate, values: Floats) -> Floats:
     """Each dyad's integral of its rate times `values`, which have a row for each cell, or if untimed each choice."""
+    if spells.engine.factored:
+        return dyad_sums.along(_factored(spells, log_rate), values)
     if spells.saturating:
         return _rated(spells, log_rate).along(values)
     from scipy.sparse import csr_array
@@ -159,6 +167,11 @@ def _rated(spells: Spells, log_rate: LogRate) -> Rated:
     engine, own = spells.engine, log_rate._replace(level=0.0)
     shift = spells.by_kind(log_rate.effects, ABSENT)
     return Rated(spells, log_rate.level, shift, lambda number: own.start(engine.blocks[number], engine.places[number]))
+
+
+def _factored(spells: Spells, log_rate: LogRate) -> Factored:
+    start = log_rate.start(spells.engine.blocks[0], slice(None))
+    return Factored.of(spells, start, spells.by_kind(log_rate.effects, ABSENT))
 
 
 def _effects(spells: Spells, log_rate: LogRate) -> Floats:

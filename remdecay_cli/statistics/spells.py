@@ -13,6 +13,8 @@ from remdecay_cli.basics import cores
 from remdecay_cli.basics.arrays import Floats, Ints
 from remdecay_cli.statistics import pacing, saturation, sweep
 from remdecay_cli.statistics.blocks import Block, make_blocks
+from remdecay_cli.statistics.factors import Factors, worth_factoring
+from remdecay_cli.statistics.restating import restate
 from remdecay_cli.statistics.saturation import Entries, Terms
 from remdecay_cli.statistics.senders import senders_alone
 from remdecay_cli.statistics.study import Role, Study
@@ -61,7 +63,8 @@ class Engine:
         timeline = make_timeline(study.history, study.periods, likelihood)
         terms = tuple((term.name, term.role) for term in study.terms)
         tolerance = study.history.tolerance
-        blocks = make_blocks(study, pooled=likelihood != "receiver_choice")
+        factored = worth_factoring(study, likelihood, scaling)
+        blocks = make_blocks(study, pooled=likelihood != "receiver_choice", factored=factored)
         return Engine(terms, blocks, timeline, tolerance, likelihood, scaling, study.risk, tuple(random))
 
     @property
@@ -71,6 +74,10 @@ class Engine:
     @property
     def timed(self) -> bool:
         return self.likelihood not in UNTIMED
+
+    @property
+    def factored(self) -> bool:
+        return self.blocks[0].parts is not None
 
     @cached_property
     def places(self) -> list[slice]:
@@ -102,7 +109,7 @@ class Engine:
 
     @cached_property
     def load(self) -> int:
-        """Roughly the number of traces, with an actor's counted once for each of the actor's dyads."""
+        """Roughly the number of traces, with an actor's counted once for each dyad that it fans out to."""
         return sum(block.load for block in self.blocks)
 
     def columns(self, steps: int) -> list[Column]:
@@ -136,7 +143,7 @@ class Spells:
         self._lock = threading.Lock()
         self.saturating = engine.scaling == "saturating"
         # Where only a sliver of the spells could be kept, keeping any is not worth its memory.
-        self.streamed = engine.load * _LEAST_BYTES_PER_TRACE > KEPT_BYTES
+        self.streamed = not engine.factored and engine.load * _LEAST_BYTES_PER_TRACE > KEPT_BYTES
         self._room = 0 if self.streamed else KEPT_BYTES
         starts, column = [], 0
         self.scaled: list[slice] = []  # the columns of each term that saturates
@@ -180,11 +187,19 @@ class Spells:
         if kept := self._changes.get(number):
             return kept
         changes = self._sweep(self.engine.blocks[number])
-        if not self.saturating or self.engine.load < _SMALL_LOAD:
+        if not self.saturating or self.engine.load < _SMALL_LOAD or self.engine.factored:
             return self._keep(self._changes, number, changes)
         if for_passes and not self.streamed:
             self.entries(number, changes)
         return changes
+
+    @cached_property
+    def factors(self) -> Factors:
+        """What the passes of a factored engine read, in place of runs or entries."""
+        (block,), changes = self.engine.blocks, self.changes(0)
+        if self.scaled:
+            changes = restate(changes, block.targets, self.scaled, self.width)
+        return Factors.of(block, changes, self.engine.timeline, self.engine.instant, len(self.gains))
 
     def entries(self, number: int, changes: Changes | None = None) -> Entries:
         """The spells dyad by dyad, under saturation."""
@@ -236,7 +251,7 @@ class Spells:
             # Runs and entries serve every Newton pass, so they displace changes when room is short.
             while not isinstance(stream, Changes) and self._changes and _bytes(stream) > self._room:
                 self._room += _bytes(self._changes.popitem()[1])
-            if number not in kept and _bytes(stream) <= self._room:
+            if number not in kept and (_bytes(stream) <= self._room or self.engine.factored):
                 kept[number] = stream
                 self._room -= _bytes(stream)
         return stream
@@ -260,7 +275,7 @@ class Spells:
         capacity = len(block.onsets.time) + len(block.groups.term) * (len(self.bounds) + 1)
         out = sweep.allocate(capacity, len(timeline.end))
         changes = sweep.trim(out, sweep.sweep(block.groups, block.onsets, cells, self.bounds, self._term_column, out))
-        if len(block.fan_dyad):
+        if len(block.fan_dyad) and not self.engine.factored:
             changes = sweep.fan_out(changes, block.fan_first, block.fan_dyad)
         return changes
 

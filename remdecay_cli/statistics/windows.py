@@ -15,13 +15,17 @@ from remdecay_cli.statistics.timeline import Timeline
 
 def until(engine: Engine, points: int) -> Engine:
     """The same dyads, observed up to the last of the first `points` event times."""
-    timeline = _between(engine.timeline, 0, points)
-    kept = [block.events < len(timeline.event_point) for block in engine.blocks]
+    return _observing(engine, 0, points)
+
+
+def _observing(engine: Engine, low: int, high: int) -> Engine:
+    first, stop = np.searchsorted(engine.timeline.event_point, [low, high])
+    kept = [(first <= block.events) & (block.events < stop) for block in engine.blocks]
     blocks = [
-        replace(block, events=block.events[own], event_dyad=block.event_dyad[own])
+        replace(block, events=block.events[own] - first, event_dyad=block.event_dyad[own])
         for block, own in zip(engine.blocks, kept, strict=True)
     ]
-    return replace(engine, timeline=timeline, blocks=blocks)
+    return replace(engine, timeline=_between(engine.timeline, low, high), blocks=blocks)
 
 
 def _between(timeline: Timeline, low: int, high: int) -> Timeline:
@@ -57,15 +61,18 @@ def stretches(spells: Spells, edges: Sequence[int], by_kind: Floats) -> Iterator
     cells = (engine.timeline.point_cell[np.array(edges) - 1] + 1).tolist()
 
     def cut(number: int) -> tuple[_Past, list[Changes]]:
-        changes, past = spells.changes(number), _Past(spells, len(engine.blocks[number].codes), by_kind)
+        changes, past = spells.changes(number), _Past(spells, engine.blocks[number].targets, by_kind)
         past.take(changes, slice(changes.first[cells[0]]))
         return past, [_part(changes, low, high, engine.timeline.clock[low]) for low, high in pairwise(cells)]
 
     pasts, pieces = zip(*spells.each(cut), strict=True)
     for (low, high), own in zip(pairwise(edges), zip(*pieces, strict=True), strict=True):
-        part = replace(engine, timeline=_between(engine.timeline, low, high))
         opened = [past.opening(changes) for past, changes in zip(pasts, own, strict=True)]
-        yield _Stretch(part, spells.bounds.tolist(), opened), np.concatenate([past.sums for past in pasts])
+        stretch = _Stretch(_observing(engine, low, high), spells.bounds.tolist(), opened)
+        sums = np.concatenate([past.sums for past in pasts])
+        if engine.factored:  # an actor's sum must stay in its own factor
+            stretch.factors, sums = stretch.factors._replace(opening=sums), np.zeros(len(engine.codes))
+        yield stretch, sums
         for past, changes in zip(pasts, own, strict=True):
             past.take(changes, slice(None))
 
@@ -73,10 +80,10 @@ def stretches(spells: Spells, edges: Sequence[int], by_kind: Floats) -> Iterator
 class _Past:
     """What a block's earlier changes left: the counts that saturate, and a sum of the rest."""
 
-    def __init__(self, spells: Spells, dyads: int, by_kind: Floats) -> None:
+    def __init__(self, spells: Spells, targets: int, by_kind: Floats) -> None:
         self._spells, self._scaled = spells, spells.terms.of_kind < len(spells.scaled)
         self._by_kind = np.where(self._scaled, 0.0, by_kind)
-        self.sums, self._counts = np.zeros(dyads), np.zeros((dyads, spells.width + 1 if spells.scaled else 0))
+        self.sums, self._counts = np.zeros(targets), np.zeros((targets, spells.width + 1 if spells.scaled else 0))
 
     def take(self, changes: Changes, span: slice) -> None:
         spells, dyad, (kind, amount) = self._spells, changes.dyad[span], kinds_and_amounts(changes, span)
