@@ -1,0 +1,80 @@
+"""Time commands of the present code and of the first release, and single models."""
+
+import io
+import os
+import subprocess
+import sys
+import tarfile
+import time
+from functools import cache
+from pathlib import Path
+from typing import NamedTuple
+
+import pandas as pd
+
+ROOT = Path(__file__).parents[2]
+RELEASE = "f6f0adc"
+# Run from a small parent, since a child's peak memory starts from its parent's.
+LAUNCHER = """
+import resource, subprocess, sys, time
+started = time.perf_counter()
+subprocess.run(sys.argv[1:], check=True, stdout=subprocess.DEVNULL)
+usage = resource.getrusage(resource.RUSAGE_CHILDREN)
+print(time.perf_counter() - started, usage.ru_utime + usage.ru_stime, usage.ru_maxrss * 1024 / 1e9)
+"""
+
+
+class Cost(NamedTuple):
+    seconds: float
+    cpu: float
+    gigabytes: float
+
+    def __str__(self):
+        return f"{self.seconds:.1f} s, {self.gigabytes:.2f} GB"
+
+
+def remdecay(*arguments, **environment):
+    command = [sys.executable, "-c", LAUNCHER, sys.executable, "-m", "remdecay_cli", *map(str, arguments)]
+    done = subprocess.run(command, capture_output=True, text=True, env=os.environ | environment, check=False)
+    if done.returncode:
+        raise RuntimeError(done.stderr)
+    return Cost(*map(float, done.stdout.split()))
+
+
+@cache
+def _release_folder():
+    command = ["git", "-C", ROOT, "archive", RELEASE, "remdecay_cli"]
+    with tarfile.open(fileobj=io.BytesIO(subprocess.run(command, capture_output=True, check=True).stdout)) as archive:
+        archive.extractall("release", filter="data")
+    return str(Path("release").resolve())
+
+
+def release(command, config, *options):
+    """The same command under the first release, in an output folder of its own."""
+    return remdecay(command, config, "--output", f"{config}.release", *options, PYTHONPATH=_release_folder())
+
+
+def fit_cost(config, *options, run=remdecay):
+    run("intervals", config, *options)
+    return run("fit", config, *options)
+
+
+def per_model(name, count, *model):
+    """Seconds per model on one core, without the one-off preparation. `model` is the likelihood, scaling and random."""
+    from remdecay_cli.fitting.bag import Problem, fit_batch
+    from remdecay_cli.fitting.pilot import fit_pilot
+    from remdecay_cli.fitting.waic import WaicSettings
+    from remdecay_cli.stages.parts.study_files import load_study
+    from remdecay_cli.statistics.spells import Engine
+    from remdecay_cli.workspace.workers import prepare_process
+
+    prepare_process()
+    engine = Engine.prepare(load_study(Path(name)), *model or ("exact", "count"))
+    bag = [bounds.tolist() for bounds in pd.read_parquet(f"{name}/intervals.parquet").bounds]
+    problem = Problem(engine, WaicSettings(), None, fit_pilot(engine, bag, None))
+    models, seconds = list(enumerate(bag))[:: len(bag) // count], []
+    for _ in range(2):  # the first round compiles
+        started = time.process_time()
+        fit_batch(problem, models)
+        seconds.append((time.process_time() - started) / len(models))
+    return min(seconds)
