@@ -1,9 +1,9 @@
 # remdecay simulate sample_data/team.yaml
-# Messages in a team of twelve, over half a year.
-actors: 12
-duration: 26w
+# Messages in a team of twenty, over a year.
+actors: 20
+duration: 52w
 start: 2024-01-08
-baseline: 0.18
+baseline: 0.06
 random: {sender_sd: 0.4, receiver_sd: 0.3, actor_correlation: 0.5, pair_sd: 0.5, pair_correlation: 0.7}
 rhythm:
   daily: [0.02, 0.02, 0.05, 0.4, 1.5, 1.5, 1.2, 1.5, 1, 0.3, 0.2, 0.1]  # two hours each
@@ -11,7 +11,7 @@ rhythm:
 max_lag: 14d
 scaling: saturating
 effects:
-  inertia: {shape: exponential, initial: 0.4, scale: 2.885d}     # halves in 2 days
-  reciprocity: {shape: exponential, initial: 0.7, scale: 8.656h}  # halves in 6 hours
+  inertia: {shape: exponential, initial: 0.5, scale: 2.885d}     # halves in 2 days
+  reciprocity: {shape: exponential, initial: 1.0, scale: 2.885h}  # halves in 2 hours
 seed: 1
 output: team.csv

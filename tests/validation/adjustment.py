@@ -29,6 +29,7 @@ from remdecay_cli.study.presence import measure_spans
 BOUNDS = [0.25, 2, 14]
 MEMORY = {"inertia": [0.35, 0.25, 0.1], "reciprocity": [0.3, 0.1, 0.0]}
 WITH_CLOSURE = {"inertia": [0.2, 0.15, 0.05], "reciprocity": [0.15, 0.05, 0], "transitivity_closure": [0.15, 0.08, 0]}
+LONG_BURSTS = {"inertia": [0.55, 0.55, 0.55], "reciprocity": [0.1, 0.1, 0.1]}
 UNEQUAL = {"sender_sd": 0.5, "receiver_sd": 0.4, "actor_correlation": 0.5, "pair_sd": 0.7, "pair_correlation": 0.7}
 COMMON = {
     "duration": 365,
@@ -46,6 +47,7 @@ NETWORKS = {
     "40 who come and go": ({"actors": 40, "stay": 0.2}, 0.07, 0.05),
     "40 who come and go, few events": ({"actors": 40, "stay": 0.2}, 0.01, 0.008),
     "100 actors, sparse": ({"actors": 100, "random": UNEQUAL | {"pair_sd": 1.5}}, 5.1e-5, 4.6e-5),
+    "100 actors, long bursts": ({"actors": 100}, 4e-5, 3e-5),
 }
 ADJUSTED = {"likelihood": "ordinal", "random": ["actors", "pairs"]}
 
@@ -68,7 +70,7 @@ def misses(events, truth, model, presence=None):
 def one_run(task):
     name, remembers, seed = task
     keys, *baselines = NETWORKS[name]
-    truth = WITH_CLOSURE if "transitivity" in name else MEMORY
+    truth = {"with transitivity": WITH_CLOSURE, "100 actors, long bursts": LONG_BURSTS}.get(name, MEMORY)
     truth = {term: np.array(values) * remembers for term, values in truth.items()}
     effects = {term: {"shape": "steps", "bounds": BOUNDS, "values": values.tolist()} for term, values in truth.items()}
     keys = COMMON | keys | {"baseline": baselines[remembers], "effects": effects if remembers else {}, "seed": seed}
@@ -77,7 +79,7 @@ def one_run(task):
     adjusted = misses(events, truth, ADJUSTED, "active" if "stay" in keys else None)
     row = {"network": name, "memory": remembers, "events": len(events), "presence advised": leaving}
     row |= {"adjusted": adjusted, "unadjusted": misses(events, truth, {})}
-    if name in ("15 actors", "100 actors, sparse", "40 who come and go"):
+    if "actors" in name or name == "40 who come and go":
         row["other presence"] = misses(events, truth, ADJUSTED, None if "stay" in keys else "active")
     return row
 
