@@ -11,6 +11,7 @@ intervals:
   max_lag: 14d                          # memory is taken to end here
   steps: [3, 4]                         # the bag, a cross-check: step functions with 3 or 4 steps
   shapes: [increasing, geometric]       # both put narrow steps at short lags
+  min_size: 0.001                       # no step narrower than 20 minutes
   per_shape: 10                         # 40 models in all
 bma:
   spacing: log

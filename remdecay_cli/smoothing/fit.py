@@ -96,6 +96,17 @@ def smooth(engine: Engine, settings: Settings, prior: Prior | None = None) -> Sm
     )
 
 
+def smooth_through(likelihood: Likelihood, fit: Estimate, settings: Settings) -> dict[str, Curve]:
+    """Quick curves through a finished fit on `settings.bounds`, which costs no further pass."""
+    terms = [name for name, role in likelihood.spells.engine.terms if role == "memory"]
+    memory = np.array([column.step is not None for column in likelihood.columns])
+    quadratic = expand(fit.coefficients, 0 * fit.coefficients, np.linalg.inv(fit.covariance), memory, likelihood.events)
+    family, rng = Family(Prior(), settings.bounds), np.random.default_rng([settings.seed, _STREAM])
+    draws = Sampler(family, quadratic, [settings.sizes[name] for name in terms], rng).run(quadratic, _PROBE, _PROBE)
+    lags = np.geomspace(settings.bounds[0] / 2, settings.bounds[-1], LAGS // 4)
+    return {name: Curve.of(own, family, lags, settings.level) for name, own in zip(terms, draws, strict=True)}
+
+
 def _steps(family: Family, draws: list[Curves]) -> Floats:
     return np.hstack([own.steps(family) for own in draws])
 

@@ -66,18 +66,16 @@ def _build(context: Context, out: Staging) -> tuple[Facts, Summary]:
 
 def _write_trials(context: Context, out: Staging, assessment: "Assessment") -> dict[str, Callable[[], "Figure"]]:
     """Write the tables of the shuffle and the forecast, and return the makers of their figures."""
-    import pandas as pd
-
     from remdecay_cli.plots.style import View
     from remdecay_cli.plots.trials import forecast_figure, shuffled_figure
     from remdecay_cli.stages.parts import shuffling
 
     figures: dict[str, Callable[[], Figure]] = {}
-    shuffled = pd.DataFrame(shuffling.rows(context, assessment.shuffles), columns=list(SHUFFLED.columns))
+    shuffled = from_rows(SHUFFLED.columns, shuffling.rows(assessment.shuffles))
     if len(shuffled):
-        SHUFFLED.write_rows(out, shuffled.itertuples(index=False))
+        SHUFFLED.write(out, shuffled)
         view = View(context.unit, 0, 0, context.config.bma.level, {})
-        figures["shuffled"] = partial(shuffled_figure, shuffled, _real_curves(context), view)
+        figures["shuffled"] = partial(shuffled_figure, shuffled.to_pandas(), _real_curves(context), view)
     forecasts = {own.name: own.forecast for own in assessment.results if own.forecast}
     rows = ((name, *row) for name, own in forecasts.items() for row in zip(own.time, own.log_score, strict=True))
     scores = from_rows(FORECAST.columns, rows)

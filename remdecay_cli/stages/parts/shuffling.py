@@ -13,6 +13,8 @@ from remdecay_cli.basics.errors import InputError
 from remdecay_cli.fitting.estimation import Unfittable
 from remdecay_cli.fitting.goodness import Verdict
 from remdecay_cli.fitting.pilot import Bounds, fit_alone
+from remdecay_cli.smoothing import grid
+from remdecay_cli.smoothing.fit import smooth_through
 from remdecay_cli.stages import stats
 from remdecay_cli.stages.parts.engines import engine_for
 from remdecay_cli.stages.parts.study_making import make_study, read_observation
@@ -31,6 +33,7 @@ class Steps(NamedTuple):
 class Shuffle:
     bounds: Bounds
     terms: dict[str, Steps]
+    curves: dict[str, Floats]  # rows of a lag and its description
 
 
 def refit_shuffled(context: Context, bounds: Bounds, prior_sd: float, number: int) -> Shuffle | None:
@@ -39,32 +42,44 @@ def refit_shuffled(context: Context, bounds: Bounds, prior_sd: float, number: in
     keep_senders = config.model.likelihood == "receiver_choice"
     history = shuffled(observation.history, observation.presence, keep_senders, [config.seed, number])
     try:
-        engine = engine_for(config, make_study(config, replace(observation, history=history))[0])
-        fit = fit_alone(engine, bounds, prior_sd)[1]
+        study = make_study(config, replace(observation, history=history))[0]
+        engine, sizes = engine_for(config, study), grid.term_sizes(study, config.model.scaling)
+        del study  # the engine has its own copy of the traces
+        _, fit, likelihood = fit_alone(engine, bounds, prior_sd)
     except (Unfittable, InputError):  # a shuffled log may also have too many two-paths
         return None
-    names = np.array([column.term if column.step else "" for column in engine.all_columns(len(bounds))])
-    places = {name: names == name for name, role in engine.terms if role == "memory"}
-    return Shuffle(
-        bounds, {name: Steps(fit.coefficients[own], fit.covariance[np.ix_(own, own)]) for name, own in places.items()}
-    )
-
-
-def rows(context: Context, shuffles: Sequence[Shuffle | None]) -> Iterator[dict[str, Any]]:
-    """Each step at both of its ends, so that a line through the rows draws the staircase."""
-    spread, span = NormalDist().inv_cdf((1 + context.config.bma.level) / 2), context.facts(stats.STAGE).span
-    for number, shuffle in enumerate(shuffles):
-        if shuffle is None:
-            continue
-        ends = np.where(
-            np.isfinite(shuffle.bounds), shuffle.bounds, max(span, *np.nan_to_num(shuffle.bounds, posinf=0))
+    names = np.array([column.term if column.step else "" for column in likelihood.columns])
+    places = {name: names == name for name in sizes}
+    terms = {name: Steps(fit.coefficients[own], fit.covariance[np.ix_(own, own)]) for name, own in places.items()}
+    # The shuffled curve is drawn like the real one.
+    if (
+        len(bounds) >= grid.FEWEST_STEPS
+        and np.isfinite(bounds[-1])
+        and (config.checks_smooth or not config.intervals.bounds)
+    ):
+        smooth = smooth_through(
+            likelihood, fit, grid.Settings(np.array(bounds), sizes, None, config.bma.level, config.seed)
         )
-        starts = np.append(ends[0] / 4, np.nextafter(ends[:-1], np.inf))
-        for term, (estimates, covariance) in shuffle.terms.items():
-            for *lags, value, error in zip(starts, ends, estimates, np.sqrt(np.diag(covariance)), strict=True):
-                described = dict.fromkeys(("mode", "mean", "median"), value)
-                described |= {"lower": value - spread * error, "upper": value + spread * error}
-                yield from ({"term": term, "lag": lag, **described, "shuffle": number} for lag in lags)
+        return Shuffle(
+            bounds, terms, {name: np.column_stack([own.lags, own.described]) for name, own in smooth.items()}
+        )
+    return Shuffle(bounds, terms, {name: _staircase(context, bounds, steps) for name, steps in terms.items()})
+
+
+def _staircase(context: Context, bounds: Bounds, steps: Steps) -> Floats:
+    """Each step at both of its ends, so that a line through the rows draws it."""
+    ends = np.array(bounds)
+    ends[np.isinf(ends)] = max(context.facts(stats.STAGE).span, 2 * np.nan_to_num(ends, posinf=0).max())
+    lags = np.column_stack([np.append(ends[0] / 4, np.nextafter(ends[:-1], np.inf)), ends]).ravel()
+    margin = NormalDist().inv_cdf((1 + context.config.bma.level) / 2) * np.sqrt(np.diag(steps.covariance))
+    described = np.column_stack([*[steps.estimate] * 3, steps.estimate - margin, steps.estimate + margin])
+    return np.column_stack([lags, np.repeat(described, 2, axis=0)])
+
+
+def rows(shuffles: Sequence[Shuffle | None]) -> Iterator[tuple[Any, ...]]:
+    for number, shuffle in enumerate(shuffles):
+        for term, curve in shuffle.curves.items() if shuffle else ():
+            yield from ((term, *row, number) for row in curve.tolist())
 
 
 def verdict(shuffles: Sequence[Shuffle | None], unit: str) -> tuple[Verdict, str]:
