@@ -36,7 +36,7 @@ def clone(tmp_path, monkeypatch):
     ("name", "made"),
     [
         ("README.md", ["results/quickstart/report.html", "results/report.html"]),
-        ("docs/tutorial.md", ["results/figures/curves.pdf", "results/csv/parametric.csv", "results/report.html"]),
+        ("docs/tutorial.md", ["results/figures/smooth.pdf", "results/csv/smooth.csv", "results/report.html"]),
     ],
 )
 def test_the_commands_run(clone, name, made):

@@ -22,7 +22,7 @@ _MOST_TWO_PATHS, _MOST_FOLLOWED = 5_000_000, 400_000
 _BAG_WORK = 8e7  # models × traces, which two cores fit in about half a minute
 _FINE_FIT = 20  # the models that cost as much as the smooth curve
 _TRACES_PER_DYAD, _TRACES_PER_MODEL = 20, 100_000  # that cost as much as random effects
-_BUSY_COUNT = 40
+_BUSY_COUNT, _FIRST_REPEATS = 40, 100
 _STEPS = (3, 4, 5)
 
 
@@ -151,10 +151,10 @@ def _busiest(observation: Observation, max_lag: float) -> int:
 
 
 def _finest(observation: Observation, max_lag: float) -> float:
-    """The narrowest step worth having: it holds a tenth of the repeats within a pair, and the times can resolve it."""
+    """The narrowest step worth having: it holds enough of the repeats within a pair, and the times can resolve it."""
     time, pair = _by_pair(observation, directed=False)
     waits = np.diff(time)[(np.diff(pair) == 0) & (np.diff(time) > 0)]
-    common = float(np.quantile(waits, 0.1)) if len(waits) else max_lag / 20
+    common = float(np.quantile(waits, np.clip(_FIRST_REPEATS / len(waits), 0.02, 0.1))) if len(waits) else max_lag / 20
     resolvable = (
         observation.resolution * (5.3 if observation.ties == "simultaneous" else 1.0) if observation.tied else 0.0
     )

@@ -173,4 +173,4 @@ def _cautions(context: Context, main: Average, bag: list[Model], first_lag: floa
     # The very last lag alone can fall in a narrow, noisy step, so the last tenth counts too.
     apart = {term: (curve[:, 3] > 0) | (curve[:, 4] < 0) for term, curve in main.curves.items()}
     if lasting := [term for term, own in apart.items() if own[-1] or own[int(0.9 * len(own)) :].mean() >= 0.5]:
-        yield f"The effect of {', '.join(lasting)} is still clear at max_lag. {if_never_fading(context)}"
+        yield f"In the bag, the effect of {', '.join(lasting)} is still clear at max_lag. {if_never_fading(context)}"
