@@ -69,7 +69,7 @@ class Page(HTMLParser):
 def test_the_report_is_self_contained_escaped_and_true_to_the_settings(finished):
     page = Page((finished.output / "report.html").read_text())
     assert "script" not in page.tags
-    assert len(page.sources) == 7
+    assert len(page.sources) == 9
     assert all(source.startswith("data:image/png") for source in page.sources)
     expected = [
         *TYPES.values(),
