@@ -26,7 +26,7 @@ _BAG_WORK = 8e7  # models × traces, which two cores fit in about half a minute
 _TRACES_PER_PATH = 0.3  # a two-path crosses few bounds, and those with its anchor cross them together
 _FINE_FIT = 20  # the models that cost as much as the smooth curve
 _TRACES_PER_DYAD, _TRACES_PER_MODEL = 20, 100_000  # that cost as much as random effects
-_BUSY_COUNT = 40
+_BUSY_COUNT, _FIRST_REPEATS = 40, 100
 _STEPS = (3, 4, 5)
 
 
@@ -108,11 +108,11 @@ def _traces(observation: Observation, statistics: Collection[str], max_lag: floa
 
 
 def _bag_size(observation: Observation, config: Config, traces: float, steps_settled: bool) -> Iterator[Choice]:
-    """As many models as fit beside the fine fit, or in half the budget. One step count keeps a small bag small."""
+    """As many models as fit beside the fine fit, or in a third of the budget. One step count keeps a bag small."""
     followed = observation.risk.size if config.risk_set.presence else min(observation.risk.size, traces / 2)
     each = traces + (_TRACES_PER_DYAD * followed + _TRACES_PER_MODEL) * bool(config.model.random)
     affordable = _BAG_WORK / max(each, 1)
-    models = max(affordable - _FINE_FIT, affordable / 2)
+    models = max(affordable - _FINE_FIT, affordable / 3)
     reason = "a quick bag, to cross-check the smooth curve; the paper used 250"
     if models >= 12 or steps_settled:
         per_shape = int(np.clip(models / 6, 2, 100))
@@ -165,10 +165,10 @@ def _busiest(observation: Observation, max_lag: float) -> int:
 
 
 def _finest(observation: Observation, max_lag: float) -> float:
-    """The narrowest step worth having: it holds a tenth of the repeats within a pair, and the times can resolve it."""
+    """The narrowest step worth having: it holds enough of the repeats within a pair, and the times can resolve it."""
     time, pair = _by_pair(observation, directed=False)
     waits = np.diff(time)[(np.diff(pair) == 0) & (np.diff(time) > 0)]
-    common = float(np.quantile(waits, 0.1)) if len(waits) else max_lag / 20
+    common = float(np.quantile(waits, np.clip(_FIRST_REPEATS / len(waits), 0.02, 0.1))) if len(waits) else max_lag / 20
     resolvable = (
         observation.resolution * (5.3 if observation.ties == "simultaneous" else 1.0) if observation.tied else 0.0
     )

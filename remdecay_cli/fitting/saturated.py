@@ -11,7 +11,7 @@ from remdecay_cli.fitting import lanes
 from remdecay_cli.fitting import saturated_passes as passes
 from remdecay_cli.fitting.passes import TALLIES, Totals
 from remdecay_cli.fitting.saturated_passes import Pace, Rates, Rises, Scaling
-from remdecay_cli.kernels.simd import LANES
+from remdecay_cli.kernels.simd import LANES, aligned_zeros
 from remdecay_cli.statistics.saturation import SCALES, Entries
 from remdecay_cli.statistics.spells import Spells
 
@@ -116,7 +116,7 @@ class Rated:
         count = lanes.count(self._spells, len(slabs), slots * (2 + sum(slab.shape[1] for slab in slabs)))
         of_rates, peaks = Rises(np.zeros((count, slots, 2)), np.zeros((count, slots * running))), []
         sums = [
-            [Rises(np.zeros((slots, *shape)), np.zeros((slots * running, *shape))) for _ in range(count)]
+            [Rises(aligned_zeros((slots, *shape)), aligned_zeros((slots * running, *shape))) for _ in range(count)]
             for shape in shapes
         ]
 

@@ -23,6 +23,7 @@ from remdecay_cli.kernels.simd import (
     multiply,
     multiply_add,
     prefetch,
+    prefetch_shared,
     squared_length,
     store,
     subtract,
@@ -213,7 +214,7 @@ def rows_kernel(width: int) -> Callable[..., None]:
             slot, into, factor, stop = origin[dyad], 0.0, factors[dyad], np.uint64(first[dyad + 1])
             for entry in range(np.uint64(first[dyad]), stop + _ONE):
                 soon = slots[min(entry + _AHEAD, last)]
-                for column in range(0, width + LANES, _LINE):
+                for column in range(0, width, _LINE):
                     prefetch(rises, width * soon + column)
                     if len(intos):
                         prefetch(late, width * soon + column)
@@ -253,7 +254,7 @@ def gather_along(entries: Entries, rates: Rates, values: Pace, out: Floats) -> N
         for entry in range(np.uint64(first[dyad]), stop):
             soon, slot = slots[min(entry + _AHEAD, last)], slots[entry]
             for column in range(0, width + LANES, _LINE):
-                prefetch(before, width * soon + column)
+                prefetch_shared(before, width * soon + column)
             # Each fall of the rate counts for all of the integral that came before it.
             fall = factors[dyad] * (by_entry[entry] - (by_entry[entry + _ONE] if entry + _ONE < stop else 0.0))
             for part in range(parts):

@@ -195,16 +195,25 @@ def above(_: Any, value: Any, threshold: Any) -> Any:
     return types.float64(types.float64, types.float64), emit
 
 
-@_instruction
-def prefetch(_: Any, array: Any, index: Any) -> Any:
-    """Start fetching an element, by its flat index, that will soon be written."""
-
+def _prefetching(array: Any, written: bool) -> Any:
     def emit(context: Any, builder: Any, _signature: Any, values: Any) -> Any:
         data = context.make_array(array)(context, builder, values[0]).data
         address = builder.bitcast(builder.gep(data, [values[1]]), cgutils.voidptr_t)
         shape = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, *[cgutils.int32_t] * 3])
         hint = cgutils.get_or_insert_function(builder.module, shape, "llvm.prefetch.p0")
-        builder.call(hint, [address, *map(cgutils.int32_t, (1, 3, 1))])
+        builder.call(hint, [address, *map(cgutils.int32_t, (int(written), 3, 1))])
         return context.get_dummy_value()
 
     return types.none(array, types.intp), emit
+
+
+@_instruction
+def prefetch(_: Any, array: Any, index: Any) -> Any:
+    """Start fetching an element, by its flat index, that will soon be written."""
+    return _prefetching(array, written=True)
+
+
+@_instruction
+def prefetch_shared(_: Any, array: Any, index: Any) -> Any:
+    """The same for an element that is only read, so that other cores keep their copies."""
+    return _prefetching(array, written=False)

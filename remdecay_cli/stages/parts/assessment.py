@@ -86,7 +86,7 @@ def _of_chosen(context: Context, study: Study, engine: Engine, bounds: Bounds, p
 
 
 def _of_full_history(context: Context, study: Study) -> Result:
-    full, without_closures = baselines.with_full_history(study)
+    full, without_closures = baselines.with_full_history(study, bool(context.config.model.random))
     return _of_rival(context, FULL_HISTORY + " (no closures)" * without_closures, full)
 
 
