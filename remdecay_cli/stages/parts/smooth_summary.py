@@ -99,7 +99,7 @@ def _cautions(context: Context, result: Smooth) -> Iterator[str]:
         )
     if entangled := result.entangled:
         yield (
-            f"The effects of {', '.join(entangled)} cannot be told from those of other terms that count nearly the same "
+            f"The effects of {', '.join(entangled)} cannot be told from those of terms that count nearly the same "
             "events. Leave one out of model.statistics; if each contact is listed in both directions, keep one row "
             "and set events.directed: false."
         )
