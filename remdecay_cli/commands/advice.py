@@ -25,7 +25,7 @@ _MOST_FOLLOWED = 400_000
 _BAG_WORK = 8e7  # models × traces, which two cores fit in about half a minute
 _TRACES_PER_PATH = 0.3  # a two-path crosses few bounds, and those with its anchor cross them together
 _FINE_FIT = 20  # the models that cost as much as the smooth curve
-_TRACES_PER_DYAD, _TRACES_PER_MODEL = 20, 100_000  # that cost as much as random effects
+_TRACES_PER_DYAD, _TRACES_PER_MODEL = 20, 500_000  # that cost as much as random effects
 _BUSY_COUNT, _FIRST_REPEATS = 40, 100
 _STEPS = (3, 4, 5)
 

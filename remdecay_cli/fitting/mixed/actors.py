@@ -113,8 +113,8 @@ class Curvature:
         from scipy.sparse import csr_array
 
         order, others, first = self._network.adjacency
-        one, other = (csr_array((part[order], others, first), (actors, actors)) for part in entries)
-        return one, other
+        dyads, joined = (csr_array((part[order], others, first), (actors, actors)) for part in entries)
+        return dyads, joined
 
     @cached_property
     def _factor(self) -> Floats:

@@ -122,7 +122,8 @@ class Point:
 
     @property
     def _actors_score(self) -> Floats:
-        return (self.model.network.actor_events - self.actor_expected) @ self.model.variances.root - self.actors
+        pull: Floats = (self.model.network.actor_events - self.actor_expected) @ self.model.variances.root
+        return pull - self.actors
 
     def relaxed(self, nudged: "Point") -> Floats:
         """How much more each dyad expects under slightly other variances, once the effects have followed them."""

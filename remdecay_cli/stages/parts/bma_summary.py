@@ -19,6 +19,7 @@ from remdecay_cli.stages.parts.adjustment import if_never_fading
 from remdecay_cli.stages.parts.averager import Average
 from remdecay_cli.stages.running.context import Context
 
+_FEWEST_RESOLUTIONS = 6  # in a step that could still be made narrower
 _MANY_FAILED = 0.1
 
 
@@ -163,12 +164,12 @@ def _cautions(context: Context, main: Average, bag: list[Model], first_lag: floa
     clear = [term for term, own in main.findings.items() if any_effect(own)]
     first = np.array([model.bounds[0] for model in bag])
     at_edge = first < 1.5 * narrowest
-    if clear and main.weights[at_edge].sum() > max(0.5, 2 * at_edge.mean()):
+    resolvable = narrowest > _FEWEST_RESOLUTIONS * context.facts(stats.STAGE).resolution
+    if clear and resolvable and main.weights[at_edge].sum() > max(0.5, 2 * at_edge.mean()):
         yield (
             f"{main.weights[at_edge].sum():.0%} of the {main.scheme} weight sits on the narrowest first steps in the "
             f"bag (about {units.spoken(narrowest, context.unit)}), so memory may fade faster than the bag can show. "
-            "If the times "
-            "are recorded finely enough, lower intervals.min_size and add geometric to intervals.shapes."
+            "Lower intervals.min_size, and have geometric in intervals.shapes."
         )
     # The very last lag alone can fall in a narrow, noisy step, so the last tenth counts too.
     apart = {term: (curve[:, 3] > 0) | (curve[:, 4] < 0) for term, curve in main.curves.items()}
