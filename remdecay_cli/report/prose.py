@@ -85,13 +85,13 @@ def net_of(config: Mapping[str, Any]) -> str:
         "unequal actors": "actors" in model["random"] or "pairs" in model["random"],
         "unequal pairs": "pairs" in model["random"] or model["likelihood"] == "sender_choice",
         "a shared rhythm or drift": model["likelihood"] not in ("exact", "paper"),
-        "actors who come and go": risk["presence"]
+        "actors' arrivals and departures": risk["presence"]
         or (risk["actors"] and (risk["actors"]["enter"] or risk["actors"]["leave"])),
     }
     removed, left = ([name for name, done in causes.items() if bool(done) == wanted] for wanted in (True, False))
     adjusted = f"The curves are net of {_listed(removed)}. " * bool(removed)
-    others = _listed([*left, "ties that slowly grow or cool"])
-    return f"{adjusted}The effects are associations: {others} can look like memory."
+    others = "; ".join([*left, "ties that slowly grow or cool"])
+    return f"{adjusted}The effects are associations, and this can still look like memory: {others}."
 
 
 def _halving(half: Mapping[str, Any], level: str, unit: str) -> str:

@@ -123,7 +123,8 @@ class Point:
     @property
     def _actors_score(self) -> Floats:
         pull: Floats = (self.model.network.actor_events - self.actor_expected) @ self.model.variances.root
-        return pull - self.actors
+        pull -= self.actors
+        return pull
 
     def relaxed(self, nudged: "Point") -> Floats:
         """How much more each dyad expects under slightly other variances, once the effects have followed them."""

@@ -13,7 +13,7 @@ from remdecay_cli.basics.errors import counted
 from remdecay_cli.basics.posterior import UNCLEAR_START, Finding
 from remdecay_cli.basics.summary import Cell, Summary, Table, show, with_interval
 from remdecay_cli.report.answer import finding_cell
-from remdecay_cli.stages import fit, intervals
+from remdecay_cli.stages import fit, intervals, stats
 from remdecay_cli.stages.bma import Facts
 from remdecay_cli.stages.parts.adjustment import if_never_fading
 from remdecay_cli.stages.parts.averager import Average
