@@ -10,21 +10,22 @@ from typing import NamedTuple
 import numpy as np
 
 from remdecay_cli.basics.arrays import Floats
-from remdecay_cli.fitting.factored.grid import CHUNK, Factored, Grid, Stream, decode
+from remdecay_cli.fitting.factored.grid import CHUNK, Factored, Grid, Stream
 from remdecay_cli.fitting.passes import Totals
 from remdecay_cli.kernels.compiled import kernel
 from remdecay_cli.kernels.simd import add, aligned_zeros, load, multiply, multiply_add, store, summed, wide_zeros
+from remdecay_cli.statistics.factors import OF_DYAD
 
 # Sums that have had this many times their size added and taken away have lost digits, and are added up afresh.
 _TURNOVER = 1e5
 
 
 class _Values(NamedTuple):
-    """The three parts of the statistics, with each chunk of lanes in one piece."""
+    """The three parts of the statistics. The dyads move the first columns, and only the lanes move the last."""
 
-    of_row: Floats  # rows × columns
+    of_row: Floats  # rows × all but the last columns
     of_lane: Floats  # chunks × columns × CHUNK
-    of_dyad: Floats  # rows × chunks × columns × CHUNK
+    of_dyad: Floats  # rows × chunks × the first columns × CHUNK
 
 
 class _Sums(NamedTuple):
@@ -43,21 +44,24 @@ def totals(factored: Factored, basis: Floats | None, centre: Floats | None) -> T
     spells, timeline = factored.spells, factored.spells.engine.timeline
     unit, cells = spells.by_kind(np.zeros((spells.size, 0)) if basis is None else basis), len(timeline.end)
     first = np.empty((cells, unit.shape[1]))
+    end = factored.ends[0]
+    of_dyad = spells.factors.moves(OF_DYAD, unit) | (centre is not None)
+    summed_over = of_dyad | spells.factors.moves(end, unit)
+    order = np.lexsort([~summed_over, ~of_dyad])
 
     def run(slab: slice) -> tuple[Floats, Floats]:
-        stream, grid = factored.on_grid(factored.ends[0])
-        (height, width), columns = grid.of_dyad.shape, slab.stop - slab.start
-        shape = width // CHUNK, columns, CHUNK
-        values = _Values(np.zeros((height, columns)), aligned_zeros(shape), aligned_zeros((height, *shape)))
+        (stream, grid), columns = factored.on_grid(end), order[slab]
+        (height, width), near, own = grid.of_dyad.shape, int(summed_over[columns].sum()), int(of_dyad[columns].sum())
+        by_lane = width // CHUNK, len(columns), CHUNK
+        values = _Values._make(map(aligned_zeros, [(height, near), by_lane, (height, width // CHUNK, own, CHUNK)]))
         if centre is not None:
             row, lane = factored.places(stream)
-            values.of_dyad[row, lane // CHUNK, :, lane % CHUNK] = -centre[:, slab]
-        out = Totals(np.zeros(cells), np.zeros((cells, columns)), np.zeros(cells))
-        shapes = width, shape, width, width, height, (height, columns), height
-        sums = _Sums._make(map(aligned_zeros, shapes))
-        if not _total(stream, grid, np.ascontiguousarray(unit[:, slab]), values, sums, out):
+            values.of_dyad[row, lane // CHUNK, :, lane % CHUNK] = -centre[:, columns]
+        out = Totals(np.zeros(cells), np.zeros((cells, len(columns))), np.zeros(cells))
+        sums = _Sums._make(map(aligned_zeros, [width, by_lane, width, width, height, (height, near), height]))
+        if not _total(stream, grid, np.ascontiguousarray(unit[:, columns]), values, sums, out):
             out.rate[:] = out.first[:] = out.second[:] = np.nan
-        first[:, slab] = out.first
+        first[:, columns] = out.first
         return out.rate, out.second
 
     (rate, *_), seconds = zip(*spells.share(run, factored.slabs(unit.shape[1])), strict=True)
@@ -68,38 +72,43 @@ def totals(factored: Factored, basis: Floats | None, centre: Floats | None) -> T
 @kernel
 def _total(stream: Stream, grid: Grid, unit: Floats, values: _Values, sums: _Sums, out: Totals) -> bool:
     """Returns False if the rates overflow."""
-    targets, moves, amounts, factors, (stops, cells, exposures), rows, lanes = stream
+    (targets, first_move, kinds, amounts), factors, (stops, cells, exposures), rows, lanes = stream
     of_row, of_lane, of_dyad = grid
     near, far, own = values
     rate, first, second, turnover, held, held_first, held_second = sums
-    height, chunks, columns, like = len(of_row), len(of_lane) // CHUNK, unit.shape[1], wide_zeros()
-    waiting, listed, gain = np.empty(height, np.int64), np.zeros(height, np.bool_), np.empty(columns)
-    low = 0
+    height, chunks, like = len(of_row), len(of_lane) // CHUNK, wide_zeros()
+    columns, near_columns, own_columns = unit.shape[1], near.shape[1], own.shape[2]
+    waiting, gain, low = np.empty(height, np.int64), np.empty(columns), 0
     for tick in range(len(stops)):
         count = 0
-        for change in range(low, stops[tick]):
-            row, lane, factor = rows[targets[change]], lanes[targets[change]], factors[change]
-            kind, amount = decode(moves[change], amounts, change)
-            chunk, place = lane // CHUNK, lane % CHUNK
-            if row < 0:
+        for update in range(np.uint64(low), np.uint64(stops[tick])):
+            target, factor = targets[update], factors[update]
+            row, lane = np.uint64(rows[target]), np.uint64(lanes[target])
+            moves = range(np.uint64(first_move[update]), np.uint64(first_move[update + np.uint64(1)]))
+            chunk, place = lane // np.uint64(CHUNK), lane % np.uint64(CHUNK)
+            if rows[target] < 0:
                 of_lane[lane] = factor
-                for column in range(columns):
-                    far[chunk, column, place] += amount * unit[kind, column]
-            elif lane < 0:
-                of_row[row] = factor
-                for column in range(columns):
-                    near[row, column] += amount * unit[kind, column]
-                if not listed[row]:
-                    waiting[count], listed[row], count = row, True, count + 1
+                for move in moves:
+                    for column in range(columns):
+                        far[chunk, column, place] += amounts[move] * unit[kinds[move], column]
+            elif lanes[target] < 0:
+                of_row[row], waiting[count], count = factor, row, count + 1
+                for move in moves:
+                    for column in range(near_columns):
+                        near[row, column] += amounts[move] * unit[kinds[move], column]
             else:
                 before, of_dyad[row, lane] = of_dyad[row, lane], factor
                 weight, square = held[row], (factor - before) * held_second[row]
-                for column in range(columns):
-                    old, weighted = own[row, chunk, column, place], held_first[row, column]
-                    new = own[row, chunk, column, place] = old + amount * unit[kind, column]
+                for column in range(own_columns):
+                    new = old = own[row, chunk, column, place]
+                    for move in moves:
+                        new += amounts[move] * unit[kinds[move], column]
+                    own[row, chunk, column, place], weighted = new, held_first[row, column]
                     lost, gained = before * (weight * old + weighted), factor * (weight * new + weighted)
                     first[chunk, column, place] += gained - lost
                     square += new * (gained + factor * weighted) - old * (lost + before * weighted)
+                for column in range(own_columns, near_columns):
+                    first[chunk, column, place] += (factor - before) * held_first[row, column]
                 rate[lane] += weight * (factor - before)
                 second[lane] += square
                 turnover[lane] += weight * (factor + before)
@@ -108,7 +117,7 @@ def _total(stream: Stream, grid: Grid, unit: Floats, values: _Values, sums: _Sum
             if afresh:
                 for row in range(height):
                     waiting[row], held[row], held_second[row] = row, 0.0, 0.0
-                    for column in range(columns):
+                    for column in range(near_columns):
                         held_first[row, column] = 0.0
                 for chunk in range(chunks):
                     store(rate, chunk, like)
@@ -120,20 +129,23 @@ def _total(stream: Stream, grid: Grid, unit: Floats, values: _Values, sums: _Sum
             for entry in range(count):
                 row, square = waiting[entry], 0.0
                 factor = of_row[row]
-                for column in range(columns):
+                for column in range(near_columns):
                     weighted = factor * near[row, column]
                     gain[column], held_first[row, column] = weighted - held_first[row, column], weighted
                     square += weighted * near[row, column]
                 rise, both, square_rise = factor - held[row], factor + held[row], square - held_second[row]
-                held[row], held_second[row], listed[row] = factor, square, False
+                held[row], held_second[row] = factor, square
                 for chunk in range(chunks):
                     dyads, squares = load(of_dyad, row * chunks + chunk, like), add(square_rise, like)
-                    for column in range(columns):
+                    for column in range(own_columns):
                         at = chunk * columns + column
-                        value = load(own, row * chunks * columns + at, like)
+                        value = load(own, (row * chunks + chunk) * own_columns + column, like)
                         moved = multiply_add(rise, value, gain[column])
                         store(first, at, multiply_add(dyads, moved, load(first, at, like)))
                         squares = multiply_add(value, add(moved, gain[column]), squares)
+                    for column in range(own_columns, near_columns):
+                        at = chunk * columns + column
+                        store(first, at, multiply_add(dyads, gain[column], load(first, at, like)))
                     store(rate, chunk, multiply_add(rise, dyads, load(rate, chunk, like)))
                     store(second, chunk, multiply_add(dyads, squares, load(second, chunk, like)))
                     store(turnover, chunk, multiply_add(both, dyads, load(turnover, chunk, like)))

@@ -3,8 +3,9 @@
 With C_j the integral of lane j's factor and P_ij the product of the other two, a dyad has gathered
 W_ij = A_ij + P_ij·C_j, where A_ij takes up each change of P_ij. A change of a lane's actor thus costs nothing.
 
-The integral of any f(x) is minus the sum, over the changes, of W times the change in f. Each run adds what the
-rows' changes bring to x and x·x', so the senders and the receivers each have one run as the rows.
+The integral of any f(x) is minus the sum, over the changes, of W times the change in f. A run adds what the
+rows' changes bring to x and x·x', so the senders and the receivers each have one run as the rows. A product
+with another part's statistics is summed by parts once more, at that part's changes.
 """
 
 from functools import reduce
@@ -13,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from remdecay_cli.basics.arrays import Floats, Ints
-from remdecay_cli.fitting.factored.grid import CHUNK, Factored, Grid, Stream, decode
+from remdecay_cli.fitting.factored.grid import CHUNK, Factored, Grid, Stream
 from remdecay_cli.kernels.compiled import inlined, kernel
 from remdecay_cli.kernels.simd import (
     add,
@@ -26,7 +27,7 @@ from remdecay_cli.kernels.simd import (
     summed,
     wide_zeros,
 )
-from remdecay_cli.statistics.factors import OF_DYAD, OF_RECEIVER, OF_SENDER
+from remdecay_cli.statistics.factors import OF_DYAD, OF_SENDER
 
 # C_j starts again from 0 before it can drown what it gains: when its factor or the pace has fallen this far
 # below its peak, and after this many ticks for each row.
@@ -41,18 +42,19 @@ class _Gathered(NamedTuple):
 
 
 class _Part(NamedTuple):
-    """One part's statistics y, in the columns of the basis that it can move."""
+    """The rows' or the dyads' statistics y, in the columns of the basis that they can move."""
 
     columns: Ints
     unit: Floats  # kinds × columns
-    value: Floats  # rows or dyads × columns, but columns × lanes
+    value: Floats  # rows or dyads × columns
 
 
 class _Sums(NamedTuple):
     tally: Floats  # by kind: amount × W. Empty if only W is wanted.
     outer: Floats  # kinds × the basis: the same times y, of which the second moments are the symmetric sum
     row_first: Floats  # rows × the rows' columns × lanes: in the end, each dyad's Σ w·y
-    dyad_first: Floats  # dyads × the dyads' columns, likewise
+    lane_first: Floats  # its sum over the rows
+    dyad_first: Floats  # dyads × the dyads' columns: in the end, each dyad's Σ w·y
     of_dyads: bool  # whether this run counts what concerns the dyads' part alone
 
 
@@ -64,19 +66,15 @@ def moments(
     unit = spells.by_kind(np.zeros((spells.size, 0)) if basis is None else basis)
     paces = np.ones((len(spells.engine.timeline.end), 1)) if pace is None else _by_cell(factored, pace[:, None])
     dyads, ends = len(factors.block.codes), [end for end in factored.ends if factors.moved[end].any()] or [OF_SENDER]
-    own = factors.columns(OF_DYAD, unit)
+    own = np.flatnonzero(factors.moves(OF_DYAD, unit))
 
     def run(end: int) -> tuple[Floats, Floats, Floats, Floats]:
         stream, grid = factored.on_grid(end)
         (height, width), (row, lane) = grid.of_dyad.shape, factored.places(stream)
-        near, far = factors.columns(end, unit), factors.columns(OF_SENDER + OF_RECEIVER - end, unit)
-        parts = (
-            _part(near, unit, (height, len(near))),
-            _part(far, unit, (len(far), width)),
-            _part(own, unit, (dyads, len(own))),
-        )
-        by_parts = aligned_zeros((height, len(near), width)), np.zeros((dyads, len(own)))
-        sums = _Sums(np.zeros(len(unit)), np.zeros(unit.shape), *by_parts, end == ends[0])
+        near = np.flatnonzero(factors.moves(end, unit))
+        parts = _part(near, unit, height), _part(own, unit, dyads)
+        firsts = map(aligned_zeros, [(height, len(near), width), (len(near), width), (dyads, len(own))])
+        sums = _Sums._make([np.zeros(len(unit)), np.zeros(unit.shape), *firsts, end == ends[0]])
         expected, first = _run(stream, grid, paces, parts, sums)[row, 0, lane], np.zeros((dyads * each, unit.shape[1]))
         if each:
             first[:, near] = sums.row_first[row, :, lane]
@@ -94,19 +92,22 @@ def moments(
 def along(factored: Factored, values: Floats) -> Floats:
     """As `integrals.along`."""
     nothing = np.zeros((0, 0))
-    parts = (_Part(np.zeros(0, np.int64), nothing, nothing),) * 3
-    sums = _Sums(np.zeros(0), nothing, np.zeros((0, 0, 0)), nothing, False)
+    parts = (_Part(np.zeros(0, np.uint64), nothing, nothing),) * 2
+    sums = _Sums(np.zeros(0), nothing, np.zeros((0, 0, 0)), nothing, nothing, False)
 
-    def run(slab: slice) -> Floats:
+    out = np.empty((len(factored.spells.engine.codes), values.shape[1]))
+
+    def run(slab: slice) -> None:
         stream, grid = factored.on_grid(factored.ends[0])
         row, lane = factored.places(stream)
-        return _run(stream, grid, _by_cell(factored, values[:, slab]), parts, sums)[row, :, lane]
+        out[:, slab] = _run(stream, grid, _by_cell(factored, values[:, slab]), parts, sums)[row, :, lane]
 
-    return np.hstack(factored.spells.share(run, factored.slabs(values.shape[1])))
+    factored.spells.share(run, factored.slabs(values.shape[1]))
+    return out
 
 
-def _part(columns: Ints, unit: Floats, shape: tuple[int, int]) -> _Part:
-    return _Part(columns, np.ascontiguousarray(unit[:, columns]), aligned_zeros(shape))
+def _part(columns: Ints, unit: Floats, holders: int) -> _Part:
+    return _Part(columns.astype(np.uint64), np.ascontiguousarray(unit[:, columns]), np.zeros((holders, len(columns))))
 
 
 def _by_cell(factored: Factored, values: Floats) -> Floats:
@@ -129,63 +130,59 @@ def _gather(
     stream: Stream, grid: Grid, paces: Floats, gathered: _Gathered, parts: tuple[_Part, ...], sums: _Sums
 ) -> None:
     """Integrate each dyad's rate times each column of `paces` into `settled`, and fill `sums` from the first."""
-    targets, moves, amounts, factors, (stops, cells, exposures), rows, lanes = stream
+    (targets, first, kinds, amounts), factors, (stops, cells, exposures), rows, lanes = stream
     of_row, of_lane, of_dyad = grid
     settled, product, integral, scratch = gathered
-    (near_columns, near_unit, near), (far_columns, far_unit, far), (own_columns, own_unit, own) = parts
-    tally, outer, row_first, dyad_first, of_dyads = sums
+    (near_columns, near_unit, near), (own_columns, own_unit, own) = parts
+    tally, outer, row_first, lane_first, dyad_first, of_dyads = sums
     height, chunks, count, like = len(of_row), len(of_lane) // CHUNK, paces.shape[1], wide_zeros()
-    crossed, peak = np.empty(len(far)), np.zeros(len(of_lane))
-    restated, low, due, fastest = np.full(height, -1), 0, 0, 0.0
+    peak, low, due, fastest = np.zeros(len(of_lane)), 0, 0, 0.0
     for tick in range(len(stops) + 1):
         high = stops[tick] if tick < len(stops) else len(targets)
-        in_scratch, total = -1, 0.0
-        for change in range(low, high):
-            target = targets[change]
-            row, lane, factor = rows[target], lanes[target], factors[change]
-            kind, amount = decode(moves[change], amounts, change)
-            if row < 0:
-                of_lane[lane] = factor
-                if factor < _FALL * peak[lane]:
+        for update in range(np.uint64(low), np.uint64(high)):
+            target, moves = targets[update], range(np.uint64(first[update]), np.uint64(first[update + np.uint64(1)]))
+            row, lane = np.uint64(rows[target]), np.uint64(lanes[target])
+            if rows[target] < 0:
+                of_lane[lane] = factors[update]
+                if of_lane[lane] < _FALL * peak[lane]:
                     _restart_lane(settled, product, integral, lane)
                     peak[lane] = 0.0
-                peak[lane] = max(peak[lane], factor)
-                for column in range(len(far)):
-                    far[column, lane] += amount * far_unit[kind, column]
-                in_scratch = -1
-            elif lane < 0:
-                of_row[row] = factor
+                peak[lane] = max(peak[lane], of_lane[lane])
+                for move in moves:
+                    for column in range(len(near_columns)):
+                        outer[kinds[move], near_columns[column]] += amounts[move] * lane_first[column, lane]
+            elif lanes[target] < 0:
+                of_row[row] = factors[update]
                 if not len(tally):
                     continue
-                if in_scratch != row:
-                    in_scratch, total = row, _read_row(settled, product, integral, row, scratch)
-                    for column in range(len(far)):
-                        crossed[column] = _dot(scratch, far, column)
-                tally[kind] += amount * total
-                for column in range(len(far)):
-                    outer[kind, far_columns[column]] += amount * crossed[column]
-                for column in range(len(near_columns)):
-                    step = amount * near_unit[kind, column]
-                    outer[kind, near_columns[column]] += amount * total * (near[row, column] + step / 2)
-                    if step != 0:
-                        near[row, column] += step
-                        _add_scaled(row_first, row * len(near_columns) + column, -step, scratch)
+                total = _read_row(settled, product, integral, rows[target], scratch)
+                for move in moves:
+                    kind, amount = kinds[move], amounts[move]
+                    tally[kind] += amount * total
+                    for column in range(len(near_columns)):
+                        step = amount * near_unit[kind, column]
+                        outer[kind, near_columns[column]] += amount * total * (near[row, column] + step / 2)
+                        if step != 0:
+                            near[row, column] += step
+                            _add_scaled(row_first, rows[target] * len(near_columns) + column, -step, scratch)
+                            _add_scaled(lane_first, column, -step, scratch)
             else:
-                of_dyad[row, lane] = factor
+                of_dyad[row, lane] = factors[update]
                 if not len(tally):
                     continue
                 so_far = settled[row, 0, lane] + product[row, lane] * integral[0, lane]
-                # With an actor's part, the product takes parts twice, which spares that actor's changes all work.
-                for column in range(len(near_columns)):
-                    weighted = so_far * near[row, column] + row_first[row, column, lane]
-                    outer[kind, near_columns[column]] += amount * weighted
-                if of_dyads:
-                    tally[kind] += amount * so_far
-                    for column in range(len(own_columns)):
-                        step = amount * own_unit[kind, column]
-                        outer[kind, own_columns[column]] += amount * so_far * (own[target, column] + step / 2)
-                        own[target, column] += step
-                        dyad_first[target, column] -= step * so_far
+                for move in moves:
+                    kind, amount = kinds[move], amounts[move]
+                    for column in range(len(near_columns)):
+                        weighted = so_far * near[row, column] + row_first[row, column, lane]
+                        outer[kind, near_columns[column]] += amount * weighted
+                    if of_dyads:
+                        tally[kind] += amount * so_far
+                        for column in range(len(own_columns)):
+                            step = amount * own_unit[kind, column]
+                            outer[kind, own_columns[column]] += amount * so_far * (own[target, column] + step / 2)
+                            own[target, column] += step
+                            dyad_first[target, column] -= step * so_far
         if tick == len(stops):
             break
         # P follows only now, so that it never holds a state between two simultaneous changes.
@@ -199,12 +196,11 @@ def _gather(
                     product[row, lane], peak[lane] = of_row[row] * of_dyad[row, lane], of_lane[lane]
             due, fastest = tick + _TICKS_PER_ROW * height, 0.0
         else:
-            for change in range(low, high):
-                row, lane = rows[targets[change]], lanes[targets[change]]
-                if row < 0 or restated[row] == tick:
+            for update in range(np.uint64(low), np.uint64(high)):
+                row, lane = rows[targets[update]], lanes[targets[update]]
+                if row < 0:
                     continue
                 if lane < 0:
-                    restated[row] = tick
                     for chunk in range(chunks):
                         new = multiply(of_row[row], load(of_dyad, row * chunks + chunk, like))
                         fall = subtract(load(product, row * chunks + chunk, like), new)
@@ -234,14 +230,6 @@ def _read_row(settled: Floats, product: Floats, integral: Floats, row: int, out:
         so_far = multiply_add(load(product, at, total), load(integral, chunk, total), load(settled, at, total))
         store(out, chunk, so_far)
         total = add(total, so_far)
-    return float(summed(total))
-
-
-@inlined
-def _dot(vector: Floats, matrix: Floats, line: int) -> float:
-    chunks, total = len(vector) // CHUNK, wide_zeros()
-    for chunk in range(chunks):
-        total = multiply_add(load(vector, chunk, total), load(matrix, line * chunks + chunk, total), total)
     return float(summed(total))
 
 

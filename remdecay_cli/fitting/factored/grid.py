@@ -6,11 +6,10 @@ from typing import NamedTuple
 import numpy as np
 
 from remdecay_cli.basics.arrays import Floats, Ints
-from remdecay_cli.kernels.compiled import inlined, kernel
+from remdecay_cli.kernels.compiled import kernel
 from remdecay_cli.kernels.simd import WIDEST, aligned_zeros
-from remdecay_cli.statistics.factors import OF_DYAD, OF_RECEIVER, OF_SENDER, Ticks
+from remdecay_cli.statistics.factors import OF_DYAD, OF_RECEIVER, OF_SENDER, Ticks, Updates
 from remdecay_cli.statistics.spells import Spells
-from remdecay_cli.statistics.sweep import TABLED, Changes
 
 CHUNK = WIDEST  # lanes that a kernel takes at a time
 # A factor whose log is larger counts as infinite, which rejects a trial step. So no product of three overflows
@@ -20,12 +19,10 @@ _GRID_NUMBERS, _WIDEST_SLAB = 20_000_000, 12
 
 
 class Stream(NamedTuple):
-    """The changes on a grid with a row for each actor at one end of the dyads, and a lane for each at the other."""
+    """The updates on a grid with a row for each actor at one end of the dyads, and a lane for each at the other."""
 
-    target: Ints
-    move: Ints
-    amount: Floats
-    factor: Floats  # of the target, after the change
+    updates: Updates
+    factor: Floats  # of each update's target, from then on
     ticks: Ticks
     row: Ints  # by target; -1 for a lane's actor
     lane: Ints  # by target; -1 for a row's actor
@@ -48,15 +45,14 @@ class Factored(NamedTuple):
     def of(spells: Spells, start: Floats, shift_by_kind: Floats) -> "Factored":
         """`start` is each dyad's log rate where all of its statistics are 0."""
         factors = spells.factors
-        opening, logs = factors.opening.copy(), np.empty(len(factors.changes.dyad))
-        opening[: len(start)] += start
-        events = factors.event_stop, factors.event_parts
-        usual = _follow(factors.changes, shift_by_kind, events, opening.copy(), logs)
+        opening, logs = factors.opening.copy(), np.empty(len(factors.updates.target))
+        assert factors.block.parts is not None
         # A covariate far from 0 would put an actor's factor out of range, so its usual size moves to the dyads'.
+        usual = factors.usual @ shift_by_kind + opening[factors.block.parts[:, factors.block.event_dyad]].mean(axis=1)
         usual[OF_DYAD] = -usual[OF_SENDER] - usual[OF_RECEIVER]
-        by_target = usual[factors.part]
-        opening -= by_target
-        logs -= by_target[factors.changes.dyad]
+        opening -= usual[factors.part]
+        opening[: len(start)] += start
+        _follow(factors.updates, shift_by_kind, opening.copy(), logs)
         return Factored(spells, _exponentiate(opening), _exponentiate(logs))
 
     @property
@@ -68,7 +64,7 @@ class Factored(NamedTuple):
 
     def on_grid(self, rows: int) -> tuple[Stream, Grid]:
         """With the actors at this end as the rows."""
-        factors, changes = self.spells.factors, self.spells.factors.changes
+        factors = self.spells.factors
         row, lane = (factors.sender, factors.receiver) if rows == OF_SENDER else (factors.receiver, factors.sender)
         height, width = row.max() + 1, CHUNK * math.ceil((lane.max() + 1) / CHUNK)
         # Each actor's own factor lies in an extra row or lane, at -1.
@@ -76,7 +72,7 @@ class Factored(NamedTuple):
         opening[row, lane] = self.opening
         grid = Grid._make(map(aligned_zeros, [(height,), (width,), (height, width)]))
         grid.of_row[:], grid.of_lane[:], grid.of_dyad[:] = opening[:-1, -1], opening[-1, :-1], opening[:-1, :-1]
-        return Stream(changes.dyad, changes.move, changes.amount, self.factor, factors.ticks, row, lane), grid
+        return Stream(factors.updates, self.factor, factors.ticks, row, lane), grid
 
     def places(self, stream: Stream) -> tuple[Ints, Ints]:
         """Each dyad's row and lane."""
@@ -84,11 +80,11 @@ class Factored(NamedTuple):
         return stream.row[:dyads], stream.lane[:dyads]
 
     def slabs(self, columns: int) -> list[slice]:
-        """Equal runs of columns, few enough that a grid of each fits in memory."""
+        """Equal shares of the columns, each small enough that its grid fits in memory."""
         factors = self.spells.factors
         grid = (int(factors.sender.max()) + 1) * (int(factors.receiver.max()) + 1)
         count = max(1, math.ceil(columns / np.clip(_GRID_NUMBERS // grid, 1, _WIDEST_SLAB)))
-        return [slice(columns * slab // count, columns * (slab + 1) // count) for slab in range(count)]
+        return [slice(slab, None, count) for slab in range(count)]
 
 
 def _exponentiate(logs: Floats) -> Floats:
@@ -96,24 +92,11 @@ def _exponentiate(logs: Floats) -> Floats:
     return np.exp(logs, out=logs)
 
 
-@inlined
-def decode(move: int, amounts: Floats, change: int) -> tuple[int, float]:
-    """The kind and the amount of a change."""
-    return move // TABLED, float(move % TABLED) if move % TABLED else amounts[change]
-
-
 @kernel
-def _follow(changes: Changes, shift: Floats, events: tuple[Ints, Ints], current: Floats, logs: Floats) -> Floats:
-    """Write the log of each change's factor, and return each part's mean log at the events."""
-    stops, parts = events
-    usual, event = np.zeros(3), 0
-    for change in range(len(logs) + 1):
-        while event < len(stops) and stops[event] == change:
-            for part in range(3):
-                usual[part] += current[parts[event, part]] / len(stops)
-            event += 1
-        if change < len(logs):
-            kind, amount = decode(changes.move[change], changes.amount, change)
-            current[changes.dyad[change]] += amount * shift[kind]
-            logs[change] = current[changes.dyad[change]]
-    return usual
+def _follow(updates: Updates, shift_by_kind: Floats, current: Floats, logs: Floats) -> None:
+    """Write the log of each update's factor."""
+    for update, target in enumerate(updates.target):
+        shift = 0.0
+        for move in range(np.uint64(updates.first[update]), np.uint64(updates.first[update + 1])):
+            shift += updates.amount[move] * shift_by_kind[updates.kind[move]]
+        logs[update] = current[target] = current[target] + shift

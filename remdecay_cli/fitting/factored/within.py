@@ -10,7 +10,7 @@ import numpy as np
 
 from remdecay_cli.basics.arrays import Floats, Ints
 from remdecay_cli.kernels.compiled import kernel
-from remdecay_cli.kernels.simd import LANES, add, load, multiply_add, store, summed, zeros
+from remdecay_cli.kernels.simd import WIDEST, add, aligned_zeros, load, multiply_add, store, summed, wide_zeros
 from remdecay_cli.statistics.spells import Spells
 
 
@@ -45,8 +45,9 @@ def spells_within(spells: Spells, cell: int, rows: Floats, logs: Floats, certain
     targets = np.append(changes.dyad[span], np.arange(dyads))
     clock = np.append(changes.clock[span], np.full(dyads, closes))
     room = int(np.diff(block.fan_first)[targets[clock > opens]].sum())
-    padded = np.pad(rows, ((0, 0), (0, -rows.shape[1] % LANES)))
-    found = _Found(np.zeros(padded.shape), np.empty((room, 3), np.uint32), np.empty(room))
+    padded = aligned_zeros((len(rows), WIDEST * math.ceil(rows.shape[1] / WIDEST)))
+    padded[:, : rows.shape[1]] = rows
+    found = _Found(aligned_zeros(padded.shape), np.empty((room, 3), np.uint32), np.empty(room))
     assert block.parts is not None
     fans = block.fan_first, block.fan_dyad, block.parts
     weight, count = _walk(_Cell(targets, clock, opens, spells.engine.instant), fans, padded, logs, certain, found)
@@ -62,7 +63,7 @@ def _walk(
     """Returns the expected events of the nearly certain spells, and the number of the others."""
     fan_first, fan_dyad, parts = fans
     pooled, versions, log_expected = found
-    targets, pieces, like = len(fan_first) - 1, rows.shape[1] // LANES, zeros(LANES)
+    targets, pieces, like = len(fan_first) - 1, rows.shape[1] // WIDEST, wide_zeros()
     version, since, row = np.arange(targets), np.full(parts.shape[1], cell.opens), np.empty(rows.shape[1])
     total, count = 0.0, 0
     for change, target in enumerate(cell.target):
