@@ -9,6 +9,7 @@ from dense import Dense, Event
 from test_against_dense import FEATURES, Case
 from test_more_terms import add_groups, add_pair_effects, add_states
 
+from remdecay_cli.basics import cores
 from remdecay_cli.fitting import goodness, integrals, waic
 from remdecay_cli.fitting.factored import grid
 from remdecay_cli.fitting.forecast import forecast
@@ -72,6 +73,8 @@ def integrals_of(engine, log_rate, basis, pace):
         first[:, : basis.shape[1]],
         second,
         integrals.totals(model, log_rate, None).rate,
+        integrals.totals(model, log_rate, basis).first[:, : basis.shape[1]],
+        integrals.totals(model, log_rate, basis).second,
         *integrals.moments(model, log_rate, basis, pace),
         *integrals.moments(model, log_rate, None)[:2],
         integrals.along(model, log_rate, pace[:, None] * rng.normal(size=(len(pace), 6))),
@@ -121,6 +124,19 @@ def test_each_integral_equals_the_fanned_one(project, monkeypatch, likelihood, s
     for basis in (np.eye(size), rng.normal(size=(size, 7))):
         for found, expected in zip(*(integrals_of(engine, log_rate, basis, pace) for engine in engines), strict=True):
             np.testing.assert_allclose(found, expected, rtol=1e-8, atol=1e-9 * np.abs(expected).max())
+
+
+def test_threads_change_no_bit(project, monkeypatch):
+    monkeypatch.setattr(spells, "SHARED_LOAD", 0)
+    monkeypatch.setattr(grid, "_WIDEST_SLAB", 2)
+    engine, rng, found = both_engines(crowd(project), "exact")[0], np.random.default_rng(2), []
+    log_rate = LogRate(-3.0, rng.normal(0, 0.2, 18), rng.normal(size=len(engine.codes)))
+    for jobs in (1, 2, 5):
+        with cores.allowing(jobs):
+            sums = integrals_of(engine, log_rate, np.eye(18), np.ones(paces(engine)))
+        found.append(np.concatenate([part.ravel() for part in sums]))
+    assert np.isfinite(found).all()
+    np.testing.assert_array_equal(found[1:], [found[0]] * 2)
 
 
 @pytest.mark.parametrize("likelihood", ["exact", "ordinal"])

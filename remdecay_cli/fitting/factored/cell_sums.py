@@ -83,35 +83,35 @@ def _total(stream: Stream, grid: Grid, unit: Floats, values: _Values, sums: _Sum
         count = 0
         for update in range(np.uint64(low), np.uint64(stops[tick])):
             target, factor = targets[update], factors[update]
-            row, lane = np.uint64(rows[target]), np.uint64(lanes[target])
+            i, j = np.uint64(rows[target]), np.uint64(lanes[target])  # unsigned indices are faster
             moves = range(np.uint64(first_move[update]), np.uint64(first_move[update + np.uint64(1)]))
-            chunk, place = lane // np.uint64(CHUNK), lane % np.uint64(CHUNK)
+            piece, place = j // np.uint64(CHUNK), j % np.uint64(CHUNK)
             if rows[target] < 0:
-                of_lane[lane] = factor
+                of_lane[j] = factor
                 for move in moves:
                     for column in range(columns):
-                        far[chunk, column, place] += amounts[move] * unit[kinds[move], column]
+                        far[piece, column, place] += amounts[move] * unit[kinds[move], column]
             elif lanes[target] < 0:
-                of_row[row], waiting[count], count = factor, row, count + 1
+                of_row[i], waiting[count], count = factor, i, count + 1
                 for move in moves:
                     for column in range(near_columns):
-                        near[row, column] += amounts[move] * unit[kinds[move], column]
+                        near[i, column] += amounts[move] * unit[kinds[move], column]
             else:
-                before, of_dyad[row, lane] = of_dyad[row, lane], factor
-                weight, square = held[row], (factor - before) * held_second[row]
+                before, of_dyad[i, j] = of_dyad[i, j], factor
+                weight, square = held[i], (factor - before) * held_second[i]
                 for column in range(own_columns):
-                    new = old = own[row, chunk, column, place]
+                    new = old = own[i, piece, column, place]
                     for move in moves:
                         new += amounts[move] * unit[kinds[move], column]
-                    own[row, chunk, column, place], weighted = new, held_first[row, column]
+                    own[i, piece, column, place], weighted = new, held_first[i, column]
                     lost, gained = before * (weight * old + weighted), factor * (weight * new + weighted)
-                    first[chunk, column, place] += gained - lost
+                    first[piece, column, place] += gained - lost
                     square += new * (gained + factor * weighted) - old * (lost + before * weighted)
                 for column in range(own_columns, near_columns):
-                    first[chunk, column, place] += (factor - before) * held_first[row, column]
-                rate[lane] += weight * (factor - before)
-                second[lane] += square
-                turnover[lane] += weight * (factor + before)
+                    first[piece, column, place] += (factor - before) * held_first[i, column]
+                rate[j] += weight * (factor - before)
+                second[j] += square
+                turnover[j] += weight * (factor + before)
         low, afresh = stops[tick], tick == 0
         while True:
             if afresh:

@@ -141,18 +141,18 @@ def _gather(
         high = stops[tick] if tick < len(stops) else len(targets)
         for update in range(np.uint64(low), np.uint64(high)):
             target, moves = targets[update], range(np.uint64(first[update]), np.uint64(first[update + np.uint64(1)]))
-            row, lane = np.uint64(rows[target]), np.uint64(lanes[target])
+            i, j = np.uint64(rows[target]), np.uint64(lanes[target])  # unsigned indices are faster
             if rows[target] < 0:
-                of_lane[lane] = factors[update]
-                if of_lane[lane] < _FALL * peak[lane]:
-                    _restart_lane(settled, product, integral, lane)
-                    peak[lane] = 0.0
-                peak[lane] = max(peak[lane], of_lane[lane])
+                of_lane[j] = factors[update]
+                if of_lane[j] < _FALL * peak[j]:
+                    _restart_lane(settled, product, integral, lanes[target])
+                    peak[j] = 0.0
+                peak[j] = max(peak[j], of_lane[j])
                 for move in moves:
                     for column in range(len(near_columns)):
-                        outer[kinds[move], near_columns[column]] += amounts[move] * lane_first[column, lane]
+                        outer[kinds[move], near_columns[column]] += amounts[move] * lane_first[column, j]
             elif lanes[target] < 0:
-                of_row[row] = factors[update]
+                of_row[i] = factors[update]
                 if not len(tally):
                     continue
                 total = _read_row(settled, product, integral, rows[target], scratch)
@@ -161,20 +161,20 @@ def _gather(
                     tally[kind] += amount * total
                     for column in range(len(near_columns)):
                         step = amount * near_unit[kind, column]
-                        outer[kind, near_columns[column]] += amount * total * (near[row, column] + step / 2)
+                        outer[kind, near_columns[column]] += amount * total * (near[i, column] + step / 2)
                         if step != 0:
-                            near[row, column] += step
+                            near[i, column] += step
                             _add_scaled(row_first, rows[target] * len(near_columns) + column, -step, scratch)
                             _add_scaled(lane_first, column, -step, scratch)
             else:
-                of_dyad[row, lane] = factors[update]
+                of_dyad[i, j] = factors[update]
                 if not len(tally):
                     continue
-                so_far = settled[row, 0, lane] + product[row, lane] * integral[0, lane]
+                so_far = settled[i, 0, j] + product[i, j] * integral[0, j]
                 for move in moves:
                     kind, amount = kinds[move], amounts[move]
                     for column in range(len(near_columns)):
-                        weighted = so_far * near[row, column] + row_first[row, column, lane]
+                        weighted = so_far * near[i, column] + row_first[i, column, j]
                         outer[kind, near_columns[column]] += amount * weighted
                     if of_dyads:
                         tally[kind] += amount * so_far
