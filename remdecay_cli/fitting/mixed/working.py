@@ -1,13 +1,13 @@
 """The model that one pass leaves behind: a Poisson count and an exposure for each dyad. It needs no sweep."""
 
 from dataclasses import dataclass
-from functools import cached_property
 from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
 
 from remdecay_cli.basics.arrays import Floats
+from remdecay_cli.basics.caching import cached_property
 from remdecay_cli.fitting.mixed import pairs
 from remdecay_cli.fitting.mixed.actors import Curvature
 from remdecay_cli.fitting.mixed.network import Network
