@@ -122,16 +122,15 @@ class Point:
 
     @property
     def _actors_score(self) -> Floats:
-        pull: Floats = (self.model.network.actor_events - self.actor_expected) @ self.model.variances.root
-        pull -= self.actors
-        return pull
+        return (self.model.network.actor_events - self.actor_expected) @ self.model.variances.root - self.actors
 
     def relaxed(self, nudged: "Point") -> Floats:
         """How much more each dyad expects under slightly other variances, once the effects have followed them."""
         rise, columns = nudged.expected - self.expected, self.model.slopes.columns
         step = self._newton(nudged._actors_score - self._actors_score, -rise @ columns)
         shifts = (columns @ step.delta)[:, None], (step.actors @ self.model.variances.root.T)[:, :, None]
-        return rise + self.curvature.weigh(*shifts)[0][:, 0]
+        total: Floats = rise + self.curvature.weigh(*shifts)[0][:, 0]
+        return total
 
     def _newton(self, actors_score: Floats, score: Floats) -> Step:
         slopes, root = self.model.slopes, self.model.variances.root

@@ -17,7 +17,7 @@ from remdecay_cli.statistics.study import Study, Term
 from remdecay_cli.workspace.staging import Staging
 
 _OWN_COUNTS = ("inertia", "outdegree_sender", "indegree_receiver")
-_WEAK, _STRONG = 0.2, 0.7
+_WEAK, _STRONG, _SLIGHT_SD = 0.2, 0.7, 0.15
 _SDS = {
     "sender_sd": ("an actor one SD above the typical one", "sends", "actors do not differ in how much they send"),
     "receiver_sd": ("an actor one SD above the typical one", "is chosen", "actors do not differ in how much they get"),
@@ -67,18 +67,21 @@ def entangled(study: Study, random: Sequence[str]) -> Iterator[str]:
 
 
 def in_words(spread: Mapping[str, float | None], directed: bool) -> Table:
-    rows: list[list[Cell]] = [[name, value, _meaning(name, value, directed)] for name, value in spread.items()]
+    rows: list[list[Cell]] = [[name, value, _meaning(name, spread, directed)] for name, value in spread.items()]
     return Table("Lasting differences, which the curves are net of", ["quantity", "estimate", "in words"], rows)
 
 
-def _meaning(name: str, value: float | None, directed: bool) -> str:
-    if value is None:
+def _meaning(name: str, spread: Mapping[str, float | None], directed: bool) -> str:
+    if (value := spread[name]) is None:
         return "not defined, as an SD is 0"
     if name in _SDS:
         who, does, alike = _SDS[name]
         if name == "sender_sd" and not directed:
             does, alike = "takes part", "actors do not differ in how much they take part"
         return f"{who} {does} {show(round(math.exp(value), 1 + (value < 0.1)))} times as often" if value else alike
+    sds = ("pair_sd",) if name == "pair_correlation" else ("sender_sd", "receiver_sd")
+    if min(spread[sd] or 0 for sd in sds) < _SLIGHT_SD:
+        return "says little, as an SD is nearly 0"
     who, alike, unlike, unrelated = _CORRELATIONS[name]
     if abs(value) < _WEAK:
         return unrelated
