@@ -1,6 +1,6 @@
 """How well does the smooth curve recover known decays?
 
-    python tests/validation/smooth_study.py [--runs 40] [--stacked 5] [--per-shape 10] [--docs docs] [--keep FOLDER]
+    python tests/validation/smooth_study.py [--runs 40] [--other-runs 40] [--stacked 5] [--docs docs] [--keep FOLDER]
 
 Each run simulates a history in memory, smooths it, and compares the curves and half-lives with the truth. The first
 few runs also average a bag by stacking. The tables go into docs/validation.md, and the figure beside it.
@@ -195,12 +195,15 @@ def figure(results, path):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--runs", type=int, default=40)
+    parser.add_argument("--other-runs", type=int, default=40, help="at most this many under the other conditions")
     parser.add_argument("--stacked", type=int, default=5, help="how many of the runs also get a bag")
     parser.add_argument("--per-shape", type=int, default=10, help="of that bag")
     parser.add_argument("--docs", type=Path, default=Path(__file__).parents[2] / "docs")
     parser.add_argument("--keep", type=Path, help="a folder for finished runs, from which a stopped study resumes")
     options, rows = parser.parse_args(), []
     for seed, condition, name in product(range(1, options.runs + 1), CONDITIONS, TRUTHS):
+        if seed > options.other_runs and condition != next(iter(CONDITIONS)):
+            continue
         per_shape = options.per_shape * (seed <= options.stacked)
         path = options.keep and options.keep / f"{condition} {name} {seed} {per_shape}.pickle"
         started = time.process_time()
