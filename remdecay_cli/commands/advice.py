@@ -49,7 +49,10 @@ def advise(observation: Observation, config: Config, given: Collection[str]) -> 
     scaling = "saturating" if busiest > _BUSY_COUNT and "model.scaling" not in given else config.model.scaling
     statistics = _statistics(observation, config, max_lag, _MOST_TWO_PATHS[scaling])
     yield statistics
-    traces = _traces(observation, config.model.statistics if "model.statistics" in given else statistics.value, max_lag)
+    names = config.model.statistics if "model.statistics" in given else statistics.value
+    if config.model.random and any(isinstance(STATISTICS[name], Closure) for name in names):
+        yield Choice("model.cliques", True, "pairs in one clique are lastingly busier, which is no memory of two-paths")
+    traces = _traces(observation, names, max_lag)
     if busiest > _BUSY_COUNT:
         yield Choice(
             "model.scaling",

@@ -74,6 +74,8 @@ class Model(Section):
     """Integrate the rate over time, use the paper's eq. 1, or model only who acts: the dyad, receiver or sender."""
     random: Annotated[tuple[Literal["actors", "pairs"], ...], OneOrMore, Distinct] = ()
     """Lasting differences between actors and between pairs, which would otherwise pass for memory."""
+    cliques: bool | None = None
+    """Add each closure's average for the dyad, so that lasting cliques do not pass for memory of two-paths."""
     scaling: Literal["count", "saturating"] = "count"
     """Raw counts, or counts with diminishing returns."""
     prior_sd: Annotated[float, Field(ge=1e-6, le=1e3)] | None = None

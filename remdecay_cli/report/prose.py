@@ -88,6 +88,8 @@ def net_of(config: Mapping[str, Any]) -> str:
         "actors' arrivals and departures": risk["presence"]
         or (risk["actors"] and (risk["actors"]["enter"] or risk["actors"]["leave"])),
     }
+    if any(isinstance(STATISTICS[name], Closure) for name in model["statistics"]):
+        causes["lasting cliques"] = model["cliques"]
     removed, left = ([name for name, done in causes.items() if bool(done) == wanted] for wanted in (True, False))
     adjusted = f"The curves are net of {_listed(removed)}. " * bool(removed)
     others = "; ".join([*left, "ties that slowly grow or cool"])
@@ -183,6 +185,7 @@ def _terms(model: Mapping[str, Any]) -> Iterator[str]:
         or f"{covariate['effect']} {_listed([covariate['column'] or 'ties', covariate['receiver_column'] or ''])}"
         for covariate in model["covariates"]
     ]
+    others += ["each dyad's average of any closure"] * bool(model["cliques"])
     others += ["time of day"] * bool(model["time_of_day"]) + ["weekday"] * (model["weekday"] != "none")
     clauses = {
         f"Terms without decay were {_listed(others)}.": others,

@@ -77,6 +77,8 @@ def _settings(context: Context) -> Settings:
             settings[f"the content of {key}.path"] = _content(options.path, key)
     if any(isinstance(STATISTICS[name], Closure) for name in config.model.statistics):
         settings["the longest lag"] = config.intervals.horizons
+        if config.model.cliques:
+            settings["the scaling of model.cliques"] = config.model.scaling
     return {key: value for key, value in settings.items() if not under(key, FITTING_KEYS)}
 
 

@@ -16,6 +16,7 @@ from remdecay_cli.statistics.blocks import Block, make_blocks
 from remdecay_cli.statistics.factors import Factors, worth_factoring
 from remdecay_cli.statistics.restating import restate
 from remdecay_cli.statistics.saturation import Entries, Terms
+from remdecay_cli.statistics.levels import without_levels
 from remdecay_cli.statistics.senders import senders_alone
 from remdecay_cli.statistics.study import Role, Study
 from remdecay_cli.statistics.sweep import Changes, Runs
@@ -58,6 +59,8 @@ class Engine:
 
     @staticmethod
     def prepare(study: Study, likelihood: str, scaling: str, random: Sequence[str] = ()) -> "Engine":
+        if likelihood in UNTIMED:
+            study = without_levels(study)
         if likelihood == "sender_choice":
             study = senders_alone(study)
         timeline = make_timeline(study.history, study.periods, likelihood)

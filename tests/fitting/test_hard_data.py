@@ -117,3 +117,15 @@ def test_saturating_reciprocity_in_the_emails(project):
         [2.66, 1.13, 0.41, 0.27],
         atol=0.005,
     )
+
+
+@pytest.mark.parametrize("likelihood", ["ordinal", "sender_choice"])
+def test_an_untimed_likelihood_ignores_how_far_from_zero_a_covariate_lies(small, likelihood):
+    model = {"statistics": [], "likelihood": likelihood}
+    model["covariates"] = [{"effect": "sender", "path": "born.csv", "column": "day"}]
+    small.configure(model=model)
+    fits = []
+    for origin in (0, 20_000):
+        small.write("born.csv", "actor,day\n" + "".join(f"a{n},{origin + n / 20}\n" for n in range(8))).run("fit")
+        fits.append(small.table("coefficients")[["estimate", "std_error"]])
+    np.testing.assert_allclose(*fits, rtol=1e-6)

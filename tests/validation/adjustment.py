@@ -49,7 +49,7 @@ NETWORKS = {
     "100 actors, sparse": ({"actors": 100, "random": UNEQUAL | {"pair_sd": 1.5}}, 5.1e-5, 4.6e-5),
     "100 actors, long bursts": ({"actors": 100}, 4e-5, 3e-5),
 }
-ADJUSTED = {"likelihood": "ordinal", "random": ["actors", "pairs"]}
+ADJUSTED = {"likelihood": "ordinal", "random": ["actors", "pairs"], "cliques": True}
 
 
 def misses(events, truth, model, presence=None):
@@ -63,8 +63,9 @@ def misses(events, truth, model, presence=None):
             intervals={"bounds": BOUNDS},
         )
         study = make_study(config, read_observation(config))[0]
-    fit, true = fit_alone(engine_for(config, study), BOUNDS, 2.0)[1], np.concatenate(list(truth.values()))
-    return (fit.coefficients[-len(true) :] - true) / np.sqrt(np.diag(fit.covariance))[-len(true) :]
+    _, fit, likelihood = fit_alone(engine_for(config, study), BOUNDS, 2.0)
+    memory = [column.step is not None for column in likelihood.columns]
+    return (fit.coefficients[memory] - np.concatenate(list(truth.values()))) / np.sqrt(np.diag(fit.covariance))[memory]
 
 
 def one_run(task):

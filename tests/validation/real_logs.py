@@ -2,7 +2,7 @@
 
     python tests/validation/real_logs.py FILE ... [--shuffles 40] [--docs docs]
 
-The unadjusted model is the same without `likelihood`, `random` and `presence`. Long logs get fewer shuffles.
+The unadjusted model is the same without `likelihood`, `random`, `cliques` and `presence`. Long logs get fewer shuffles.
 """
 
 import argparse
@@ -31,7 +31,7 @@ from remdecay_cli.stages.parts.study_making import make_study, read_observation
 from remdecay_cli.study.shuffle import shuffled
 from remdecay_cli.workspace.workers import prepare_process
 
-TRACES_TO_SHUFFLE = 15_000_000
+TRACES_TO_SHUFFLE = 35_000_000
 
 
 class Variant:
@@ -48,7 +48,7 @@ class Variant:
         engine = engine_for(self.config, make_study(self.config, replace(self.observation, history=history))[0])
         fit = fit_alone(engine, self.bounds, self.config.model.prior_sd)[1]
         distances = np.abs(fit.coefficients) / np.sqrt(np.diag(fit.covariance))
-        return distances[len(engine.timeline.baseline_names) :] > 1.96
+        return distances[[column.step is not None for column in engine.all_columns(len(self.bounds))]] > 1.96
 
     def score(self):
         with contextlib.suppress(Unfittable):
@@ -64,13 +64,10 @@ def one_log(path, shuffles):
         settings = yaml.safe_load(Path(folder, "config.yaml").read_text())
     settings["events"]["path"] = path
     adjusted, stays = Variant(settings), settings.get("risk_set", {}).pop("presence", None)
-    plain = {key: value for key, value in settings["model"].items() if key not in ("likelihood", "random")}
+    plain = {key: value for key, value in settings["model"].items() if key not in ("likelihood", "random", "cliques")}
     variants = [Variant(settings | {"model": plain}), adjusted]
     traces = sum(len(term.traces) for term in adjusted.study.terms)
-    counts = [
-        max(count, 2)
-        for count in np.minimum([shuffles // 8, shuffles], TRACES_TO_SHUFFLE // traces // np.array([4, 1]))
-    ]
+    counts = [max(1, min(shuffles, TRACES_TO_SHUFFLE // traces) // share) for share in (8, 1)]
     false = [
         np.mean([own.significant(seed) for seed in range(count)]) for own, count in zip(variants, counts, strict=True)
     ]

@@ -2,6 +2,7 @@
 
 from remdecay_cli.stages import stats
 from remdecay_cli.stages.running.context import Context
+from remdecay_cli.statistics.catalogue import STATISTICS, Closure
 from remdecay_cli.study.presence import Spans, measure_spans
 
 
@@ -23,6 +24,8 @@ def lines_to_add(context: Context) -> str | None:
         wanted.append("`likelihood: ordinal`" + " (in place of time_of_day and weekday)" * bool(calendar))
     if set(random) - set(model.random):
         wanted.append(f"`random: [{', '.join(random)}]`")
+    if not model.cliques and any(isinstance(STATISTICS[name], Closure) for name in model.statistics):
+        wanted.append("`cliques: true`")
     sections = [f"{' and '.join(wanted)} under `model:`"] if wanted else []
     if unstated_stays(context):
         sections.append("`presence: active` under `risk_set:`")

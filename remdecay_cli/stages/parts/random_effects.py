@@ -53,7 +53,8 @@ def entangled(study: Study, random: Sequence[str]) -> Iterator[str]:
         return "pairs" in random or ("actors" in random and bool(of_actors))
 
     shared = [term for term in study.terms if among_random(term)]
-    if fixed := [term.name for term in shared if term.role == "covariate" and np.isneginf(term.traces.anchor).all()]:
+    outside = [term for term in shared if term.role == "covariate" and term.statistic is None]
+    if fixed := [term.name for term in outside if np.isneginf(term.traces.anchor).all()]:
         yield (
             f"The events cannot tell {abridged(', '.join(fixed), 200)} from model.random, as such a covariate "
             "never changes. Its estimate compares different actors or pairs, and assumes that their own effects are "

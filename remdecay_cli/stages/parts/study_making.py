@@ -52,15 +52,20 @@ def make_study(config: Config, observation: Observation) -> tuple[Study, list[Co
     states = [(make, name) for key, make in _STATES.items() for name in getattr(model, key)]
     require_few_parameters(size + len(states) + (model.likelihood in ("exact", "paper")))  # these have an intercept
     terms = [*trace_terms(history, risk, requests), *(make(name, history, risk) for make, name in states), *outside]
-    names = Counter(["intercept", *periods.names, *(term.name for term in terms)])
-    if repeated := [name for name, count in names.items() if count > 1]:
-        raise InputError(
-            f"Two terms are called '{repeated[0]}'. Give the covariate another `name` in model.covariates."
-        )
     if observation.presence is not None:
         terms.append(absence_term(observation.presence, history))
     if any(ANYONE in term.traces.sender or ANYONE in term.traces.receiver for term in terms):
         require_listable(risk.size)
+    if model.cliques:
+        from remdecay_cli.fitting.lasting import lasting_terms
+
+        horizon = max((request.horizon for request in requests if request.role == "memory"), default=0.0)
+        terms += lasting_terms(Study(history, risk, periods, tuple(terms)), model.scaling, horizon)
+    names = Counter(["intercept", *periods.names, *(term.name for term in terms if term.role != "absence")])
+    if repeated := [name for name, count in names.items() if count > 1]:
+        raise InputError(
+            f"Two terms are called '{repeated[0]}'. Give the covariate another `name` in model.covariates."
+        )
     return Study(history, risk, periods, tuple(terms)), covariates, membership
 
 
