@@ -8,13 +8,15 @@ from dataclasses import replace
 
 import numpy as np
 
+from remdecay_cli.basics.arrays import Floats, Ints
 from remdecay_cli.fitting import integrals
 from remdecay_cli.fitting.integrals import LogRate
 from remdecay_cli.statistics.catalogue import STATISTICS, Closure
 from remdecay_cli.statistics.spells import Engine, Spells
 from remdecay_cli.statistics.study import Study, Term, Traces
+from remdecay_cli.study.history import RiskSet
 
-_FEWEST_DYADS = 5  # with events and two-paths, below which the covariate may have no finite effect
+_FEWEST_DYADS = 10  # with events and two-paths, below which the covariate may have no finite effect
 
 
 def lasting_terms(study: Study, scaling: str, horizon: float) -> list[Term]:
@@ -37,6 +39,20 @@ def lasting_terms(study: Study, scaling: str, horizon: float) -> list[Term]:
     for term, mean in zip(closures, sums.first_by_dyad.T / np.maximum(sums.by_dyad, 0.5), strict=True):
         own = np.flatnonzero(np.abs(mean) > 1e-9)
         if np.isin(own, engine.event_dyad).sum() >= _FEWEST_DYADS:
-            traces = Traces.immediate(*study.risk.pair(engine.codes[own]), np.full(len(own), -np.inf), mean[own])
-            terms.append(Term(f"lasting_{term.name}", "covariate", traces, term.statistic))
+            codes, values = engine.codes[own], mean[own]
+            terms.append(_constant(study, f"lasting_{term.name}", term, codes, values))
+            terms.append(_constant(study, f"clique_{term.name}", term, *_of_pair(study.risk, codes, values)))
     return terms
+
+
+def _of_pair(risk: RiskSet, codes: Ints, values: Floats) -> tuple[Ints, Floats]:
+    """The root of both directions' sum. A pair's effect is mostly shared, and its first common partners tell most."""
+    sender, receiver = risk.pair(codes)
+    back = risk.contains(receiver, sender)
+    both, place = np.unique(np.append(codes, risk.code(receiver, sender)[back]), return_inverse=True)
+    return both, np.sqrt(np.bincount(place, np.abs(np.append(values, values[back]))))
+
+
+def _constant(study: Study, name: str, closure: Term, codes: Ints, values: Floats) -> Term:
+    traces = Traces.immediate(*study.risk.pair(codes), np.full(len(codes), -np.inf), values)
+    return Term(name, "covariate", traces, closure.statistic)

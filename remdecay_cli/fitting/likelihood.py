@@ -172,12 +172,14 @@ class Likelihood:
             loglik = -np.inf
         information = by_dyad = None
         if sums.second is not None:
-            mean = choices.first[:, : len(sums.second)] / choices.rate[:, None]
-            information = sums.second - mean.T @ (events[:, None] * mean)
+            # In place, as these rows can take half a gigabyte.
+            mean, root = choices.first[:, : len(sums.second)], np.sqrt(events)
+            mean *= (root / choices.rate)[:, None]
+            information = sums.second - mean.T @ mean
             if sums.first_by_dyad is not None:
-                mean *= pace[:, None]
+                mean *= (pace / root)[:, None]
                 shared = integrals.along(self.spells, log_rate, mean)
-                by_dyad = sums.first_by_dyad - shared
+                by_dyad = np.subtract(sums.first_by_dyad, shared, out=sums.first_by_dyad)
                 if centre is not None:
                     crossed = centre.T @ shared
                     information -= crossed + crossed.T

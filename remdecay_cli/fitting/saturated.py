@@ -86,7 +86,8 @@ class Rated:
 
     def along(self, values: Floats) -> Floats:
         places, columns = self._spells.engine.places, values.shape[1]
-        pace = self.pace(np.ascontiguousarray(np.pad(values, ((0, 0), (0, -columns % LANES)))))
+        padded = np.pad(values, ((0, 0), (0, -columns % LANES))) if columns % LANES else values
+        pace = self.pace(np.ascontiguousarray(padded))
         out = np.zeros((places[-1].stop, pace.before.shape[1]))
         list(self._spells.each(lambda number: passes.gather_along(*self._fetch(number), pace, out[places[number]])))
         return out[:, :columns]

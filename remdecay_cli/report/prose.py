@@ -185,7 +185,7 @@ def _terms(model: Mapping[str, Any]) -> Iterator[str]:
         or f"{covariate['effect']} {_listed([covariate['column'] or 'ties', covariate['receiver_column'] or ''])}"
         for covariate in model["covariates"]
     ]
-    others += ["each dyad's average of any closure"] * bool(model["cliques"])
+    others += ["each dyad's and pair's average of any closure"] * bool(model["cliques"])
     others += ["time of day"] * bool(model["time_of_day"]) + ["weekday"] * (model["weekday"] != "none")
     clauses = {
         f"Terms without decay were {_listed(others)}.": others,

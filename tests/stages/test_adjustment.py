@@ -285,3 +285,42 @@ def test_the_forecast_learns_of_newcomers(project, monkeypatch):
     learning = forecast.forecast(study, engine, [1, 6], 2.0).log_score.mean()
     monkeypatch.setattr(forecast._Learner, "learn", lambda *_: None)
     assert learning > forecast.forecast(study, engine, [1, 6], 2.0).log_score.mean() + 0.1
+
+
+def test_lasting_cliques_pass_for_transitivity_until_they_are_allowed_for(project):
+    rng, clique = np.random.default_rng(2), np.arange(40) // 8
+    rates = np.exp(4.0 * np.equal.outer(clique, clique) + rng.normal(0, 0.5, (40, 40))) * (1 - np.eye(40))
+    sender, receiver = np.divmod(rng.choice(1600, 2500, p=rates.ravel() / rates.sum()), 40)
+    events = pd.DataFrame({"time": np.sort(rng.uniform(0, 100, 2500)), "sender": sender, "receiver": receiver})
+    model = ADJUSTED | {"statistics": ["transitivity_closure"], "scaling": "saturating"}
+    project.write("events.csv", events).configure(events={"unit": "days"}, model=model, intervals={"bounds": [4, 20]})
+    project.run("fit")
+    assert distances(project, 0).max() > 4
+    project.run("fit", "--set", "model.cliques=true")
+    assert distances(project, 0).max() < 2.5
+
+
+@pytest.mark.parametrize("saturating", [False, True])
+def test_a_closures_average_against_the_plain_version(project, saturating):
+    events = pd.read_csv(unequal(project, actors=6, duration=40, baseline=0.1).folder / "events.csv")
+    events = events.assign(time=np.ceil(events.time))
+    model = {
+        "statistics": ["transitivity_closure"],
+        "cliques": True,
+        "scaling": "saturating" if saturating else "count",
+    }
+    project.write("events.csv", events)
+    project.configure(events={"unit": "days", "ties": "simultaneous"}, model=model, intervals={"bounds": [2, 6]})
+    project.run("stats")
+    study = load_study(project.output)
+    actors = study.history.actors
+    listed, dyads = [Event(*row) for row in events.to_numpy()], list(permutations(actors, 2))
+    dense = Dense(listed, dyads, [6], [("transitivity_closure", None)], saturating=saturating)
+    mean = {dyad: np.mean([dense.row(time, dyad)[1] for time in dense.times]) for dyad in dyads}
+    expected = mean, {(i, j): (mean[i, j] + mean[j, i]) ** 0.5 for i, j in dyads}
+    for term, values in zip(study.terms[1:], expected, strict=True):
+        sender, receiver, *_, weight = term.traces.columns().values()
+        found = {(actors[i], actors[j]): value for i, j, value in zip(sender, receiver, weight, strict=True)}
+        assert found == pytest.approx({dyad: value for dyad, value in values.items() if value})
+    said = project.run("stats", "--set", f"model.scaling={'count' if saturating else 'saturating'}").stderr
+    assert "running again" in said
