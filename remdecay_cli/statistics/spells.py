@@ -14,9 +14,9 @@ from remdecay_cli.basics.caching import cached_property
 from remdecay_cli.statistics import pacing, saturation, sweep
 from remdecay_cli.statistics.blocks import Block, make_blocks
 from remdecay_cli.statistics.factors import Factors, worth_factoring
+from remdecay_cli.statistics.levels import without_levels
 from remdecay_cli.statistics.restating import restate
 from remdecay_cli.statistics.saturation import Entries, Terms
-from remdecay_cli.statistics.levels import without_levels
 from remdecay_cli.statistics.senders import senders_alone
 from remdecay_cli.statistics.study import Role, Study
 from remdecay_cli.statistics.sweep import Changes, Runs

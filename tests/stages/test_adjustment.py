@@ -288,10 +288,10 @@ def test_the_forecast_learns_of_newcomers(project, monkeypatch):
 
 
 def test_lasting_cliques_pass_for_transitivity_until_they_are_allowed_for(project):
-    rng, clique = np.random.default_rng(2), np.arange(40) // 8
-    rates = np.exp(4.0 * np.equal.outer(clique, clique) + rng.normal(0, 0.5, (40, 40))) * (1 - np.eye(40))
-    sender, receiver = np.divmod(rng.choice(1600, 2500, p=rates.ravel() / rates.sum()), 40)
-    events = pd.DataFrame({"time": np.sort(rng.uniform(0, 100, 2500)), "sender": sender, "receiver": receiver})
+    rng, clique = np.random.default_rng(2), np.arange(120) // 8
+    rates = np.exp(5.0 * np.equal.outer(clique, clique) + rng.normal(0, 0.5, (120, 120))) * (1 - np.eye(120))
+    sender, receiver = np.divmod(rng.choice(120**2, 6000, p=rates.ravel() / rates.sum()), 120)
+    events = pd.DataFrame({"time": np.sort(rng.uniform(0, 100, 6000)), "sender": sender, "receiver": receiver})
     model = ADJUSTED | {"statistics": ["transitivity_closure"], "scaling": "saturating"}
     project.write("events.csv", events).configure(events={"unit": "days"}, model=model, intervals={"bounds": [4, 20]})
     project.run("fit")
