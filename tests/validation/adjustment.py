@@ -29,7 +29,7 @@ from remdecay_cli.study.presence import measure_spans
 BOUNDS = [0.25, 2, 14]
 MEMORY = {"inertia": [0.35, 0.25, 0.1], "reciprocity": [0.3, 0.1, 0.0]}
 WITH_CLOSURE = {"inertia": [0.2, 0.15, 0.05], "reciprocity": [0.15, 0.05, 0], "transitivity_closure": [0.15, 0.08, 0]}
-LONG_BURSTS = {"inertia": [0.55, 0.55, 0.55], "reciprocity": [0.1, 0.1, 0.1]}
+LONG_BURSTS = {"outdegree_sender": [0.6, 0.6, 0.6]}  # an actor who falls silent stays so for long
 UNEQUAL = {"sender_sd": 0.5, "receiver_sd": 0.4, "actor_correlation": 0.5, "pair_sd": 0.7, "pair_correlation": 0.7}
 COMMON = {
     "duration": 365,
@@ -47,7 +47,7 @@ NETWORKS = {
     "40 who come and go": ({"actors": 40, "stay": 0.2}, 0.07, 0.05),
     "40 who come and go, few events": ({"actors": 40, "stay": 0.2}, 0.01, 0.008),
     "100 actors, sparse": ({"actors": 100, "random": UNEQUAL | {"pair_sd": 1.5}}, 5.1e-5, 4.6e-5),
-    "100 actors, long bursts": ({"actors": 100}, 4e-5, 3e-5),
+    "100 actors, long bursts": ({"actors": 100}, 6e-5, 4e-5),
 }
 ADJUSTED = {"likelihood": "ordinal", "random": ["actors", "pairs"], "cliques": True}
 
