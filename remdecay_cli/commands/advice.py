@@ -21,7 +21,7 @@ _ROUND_SECONDS = (
 )
 # By scaling: about as many as a model's spells can hold in memory, beyond which each pass must sweep again.
 _MOST_TWO_PATHS = {"saturating": 15_000_000, "count": 8_000_000}
-_MOST_FOLLOWED = 400_000
+_MOST_FOLLOWED = 100_000  # dyads with two-paths, each of which then needs its random effect integrated
 _BAG_WORK = 8e7  # models × traces, which two cores fit in about half a minute
 _TRACES_PER_PATH = 0.3  # a two-path crosses few bounds, and those with its anchor cross them together
 _FINE_FIT = 20  # the models that cost as much as the smooth curve

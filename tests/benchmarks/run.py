@@ -116,9 +116,8 @@ def emails_from_init(options):
 
 
 def many_actors(_):
-    from_init("warm_actors", sparse(400, 4000))
-    for actors, events in ((2000, 40_000), (5000, 40_000)):
-        report(f"`init` and `run`, {actors:,} actors, {events:,} events", from_init(actors, sparse(actors, events)))
+    from_init("warm_actors", sparse(400, 2000))
+    report("`init` and `run`, 2,000 actors, 40,000 events", from_init("actors", sparse(2000, 40_000)))
 
 
 def million(_):
