@@ -126,7 +126,14 @@ def million(_):
         log = simulated(
             events, events, 0.3, actors=1000, baseline=0.0006, max_lag=30, random=UNEQUAL, scaling="saturating"
         )
-        config = analysis(str(events), log, THREE[:2], ADJUSTED | {"scaling": "saturating"}, max_lag=events / 40_000)
+        config = analysis(
+            str(events),
+            log,
+            THREE[:2],
+            ADJUSTED | {"scaling": "saturating"},
+            max_lag=min(30, events / 3000),
+            per_shape=2,
+        )
         reading, costs[events] = remdecay("stats", config), remdecay("smooth", config)
     report("`stats`, a million events among 1,000 actors", reading)
     report("`smooth` on them, with random effects", beside(costs[1_000_000], costs[100_000], "that of a tenth"))
