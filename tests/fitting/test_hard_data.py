@@ -94,7 +94,7 @@ def test_a_bag_that_is_too_coarse_or_too_short_draws_a_warning(small):
 
 def test_the_kernels_exponential_is_exact_to_rounding():
     logs = np.random.default_rng(0).uniform(-700, 500, 20_000)
-    np.testing.assert_allclose([passes._fresh(value, 1.0) for value in logs], np.exp(logs), rtol=5e-16)
+    np.testing.assert_allclose([passes.fresh_rate(value, 1.0) for value in logs], np.exp(logs), rtol=5e-16)
 
 
 def test_india_inertia_and_reciprocity_fall_with_lag(project):
