@@ -5,6 +5,7 @@ dyad of the block, or an actor in the role of sender or receiver, which fans out
 A factored study (`factors.py`) is one block, whose changes stay with their targets.
 """
 
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -97,13 +98,13 @@ def make_blocks(study: Study, pooled: bool = True, factored: bool = False) -> li
     return blocks
 
 
-def has_actor_traces(study: Study) -> bool:
-    return any((term.traces.sender == ANYONE).any() or (term.traces.receiver == ANYONE).any() for term in study.terms)
+def has_actor_traces(terms: Iterable[Term]) -> bool:
+    return any((term.traces.sender == ANYONE).any() or (term.traces.receiver == ANYONE).any() for term in terms)
 
 
 def _distinguished_dyads(study: Study, event_codes: Ints, pooled: bool) -> Ints:
     risk = study.risk
-    if not pooled or has_actor_traces(study):
+    if not pooled or has_actor_traces(study.terms):
         require_listable(risk.size)
         return risk.codes()
     touched = [sorting.distinct(risk.code(term.traces.sender, term.traces.receiver)) for term in study.terms]

@@ -7,7 +7,6 @@ Each truth has three steps, which the fitted model shares, so every 95% interval
 
 import argparse
 import os
-import re
 import tempfile
 from concurrent.futures import ProcessPoolExecutor
 from itertools import product
@@ -17,6 +16,7 @@ os.environ["OPENBLAS_NUM_THREADS"] = "1"
 
 import numpy as np
 import pandas as pd
+from study import publish
 
 from remdecay_cli.basics.limits import usable_cores
 from remdecay_cli.commands.simulate import simulate_history
@@ -110,13 +110,6 @@ def table(results):
     return "\n".join(f"| {' | '.join(line)} |" for line in lines)
 
 
-def publish(page, name, text):
-    content = re.sub(
-        rf"(<!-- {name} -->\n).*?(<!-- end -->)", rf"\g<1>{text}\n\g<2>", page.read_text(), flags=re.DOTALL
-    )
-    page.write_text(content)
-
-
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--runs", type=int, default=60)
@@ -129,9 +122,10 @@ def main():
     tasks = list(product([name for name in NETWORKS if options.only in name], (0, 1), seeds))
     with ProcessPoolExecutor(options.jobs) as pool:
         results = pd.DataFrame(pool.map(one_run, tasks)).reindex(columns=COLUMNS)
-    print(table(results))
-    if not options.only:
-        publish(options.docs / "adjustment.md", "coverage", table(results))
+    if options.only:
+        print(table(results))
+    else:
+        publish(options.docs / "adjustment.md", {"coverage": table(results)})
 
 
 COLUMNS = ["network", "memory", "events", "presence advised", "adjusted", "unadjusted", "other presence"]

@@ -16,7 +16,7 @@ from pathlib import Path
 
 import numpy as np
 import yaml
-from adjustment import publish
+from study import publish
 
 from remdecay_cli.basics import units
 from remdecay_cli.basics.limits import usable_cores
@@ -92,7 +92,7 @@ def main():
     columns = ["log", "events", "shuffles", "false effects, unadjusted", "with `init`'s model"]
     columns += ["log score, unadjusted", "with `init`'s model"]
     text = "\n".join(f"| {' | '.join(line)} |" for line in [columns, ["---"] * len(columns), *rows])
-    publish(options.docs / "adjustment.md", "real logs", text)
+    publish(options.docs / "adjustment.md", {"real logs": text})
 
 
 if __name__ == "__main__":

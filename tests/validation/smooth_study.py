@@ -8,7 +8,6 @@ few runs also average a bag by stacking. The tables go into docs/validation.md, 
 
 import argparse
 import os
-import re
 import time
 from contextlib import suppress
 from itertools import product
@@ -21,7 +20,7 @@ import pandas as pd
 from scipy.optimize import least_squares
 from scoring import BASELINE, EVENTS, LAGS, MAX_LAG, error, score, simulated_study
 from study import TRUTHS as PAPER_TRUTHS
-from study import markdown
+from study import markdown, publish
 
 from remdecay_cli.averaging.intervals import Recipe, draw_bag
 from remdecay_cli.averaging.stacking import stacking_weights
@@ -216,11 +215,7 @@ def main():
     results, page = pd.DataFrame(rows), options.docs / "validation.md"
     runs = results.drop_duplicates(["condition", "truth", "seed"])
     print(f"{(runs.redrawn > 0).sum()} histories exploded and were redrawn; {(~runs.settled).sum()} did not settle")
-    text = page.read_text() if page.exists() else ""
-    for name, table in tables(results).items():
-        print(f"\n{name}\n{table}")
-        text = re.sub(rf"(<!-- {name} -->\n).*?(<!-- end -->)", rf"\g<1>{table}\n\g<2>", text, flags=re.DOTALL)
-    page.write_text(text)
+    publish(page, tables(results))
     figure(results, options.docs / "validation_smooth.png")
 
 

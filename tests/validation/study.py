@@ -139,6 +139,15 @@ def markdown(table):
     return "\n".join(f"| {' | '.join(map(str, row))} |" for row in rows)
 
 
+def publish(page, by_name):
+    """Print each table, and put it between its marks in the page."""
+    text = page.read_text() if page.exists() else ""
+    for name, table in by_name.items():
+        print(f"\n{name}\n{table}")
+        text = re.sub(rf"(<!-- {name} -->\n).*?(<!-- end -->)", rf"\g<1>{table}\n\g<2>", text, flags=re.DOTALL)
+    page.write_text(text)
+
+
 def tables(results):
     def pivot(frame, cell):
         cells = frame.groupby(["truth", "likelihood", "scheme"], sort=False).apply(cell, include_groups=False)
@@ -195,11 +204,7 @@ def main():
             rows += found
             print(f"{done} of {len(tasks)} runs", flush=True)
     results, page = pd.DataFrame(rows), options.docs / "validation.md"
-    text = page.read_text() if page.exists() else ""
-    for name, table in tables(results).items():
-        print(f"\n{name}\n{table}")
-        text = re.sub(rf"(<!-- {name} -->\n).*?(<!-- end -->)", rf"\g<1>{table}\n\g<2>", text, flags=re.DOTALL)
-    page.write_text(text)
+    publish(page, tables(results))
     figure(results, options.docs / "validation.png")
 
 

@@ -15,7 +15,9 @@ from remdecay_cli.workspace import workers
 
 def engine_for(config: Config, study: Study) -> Engine:
     model, actors = config.model, len(study.history.actors)
-    every = model.likelihood == "receiver_choice" or (model.likelihood != "sender_choice" and has_actor_traces(study))
+    every = model.likelihood == "receiver_choice" or (
+        model.likelihood != "sender_choice" and has_actor_traces(study.terms)
+    )
     require_room_for_random(config, actors, study.risk.size * every)
     engine = Engine.prepare(study, model.likelihood, model.scaling, model.random)
     workers.release_memory()

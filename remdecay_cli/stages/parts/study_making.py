@@ -7,8 +7,8 @@ from remdecay_cli.basics import units
 from remdecay_cli.basics.errors import InputError
 from remdecay_cli.config.schema import Config
 from remdecay_cli.stages.parts.feasibility import require_few_parameters
-from remdecay_cli.statistics.blocks import require_listable
-from remdecay_cli.statistics.catalogue import ANYONE, RECEIVER, SENDER
+from remdecay_cli.statistics.blocks import has_actor_traces, require_listable
+from remdecay_cli.statistics.catalogue import RECEIVER, SENDER
 from remdecay_cli.statistics.ever import ever_term
 from remdecay_cli.statistics.exogenous import absence_term, covariate_terms, with_global
 from remdecay_cli.statistics.recency import recency_term
@@ -54,7 +54,7 @@ def make_study(config: Config, observation: Observation) -> tuple[Study, list[Co
     terms = [*trace_terms(history, risk, requests), *(make(name, history, risk) for make, name in states), *outside]
     if observation.presence is not None:
         terms.append(absence_term(observation.presence, history))
-    if any(ANYONE in term.traces.sender or ANYONE in term.traces.receiver for term in terms):
+    if has_actor_traces(terms):
         require_listable(risk.size)
     if model.cliques:
         from remdecay_cli.fitting.lasting import lasting_terms
