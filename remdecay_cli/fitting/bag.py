@@ -37,13 +37,13 @@ class Problem:
 
 
 def fit_batch(problem: Problem, models: Sequence[tuple[int, Bounds]]) -> list[ModelFit]:
-    return [_fit_model(problem, number, bounds) for number, bounds in models]
+    starts = [problem.pilot.start(problem.engine, bounds) if problem.pilot else None for _, bounds in models]
+    return [_fit_model(problem, *model, start) for model, start in zip(models, starts, strict=True)]
 
 
-def _fit_model(problem: Problem, number: int, bounds: Bounds) -> ModelFit:
+def _fit_model(problem: Problem, number: int, bounds: Bounds, start: Floats | None) -> ModelFit:
     likelihood = likelihood_for(problem.engine, bounds, problem.pilot)
     events, size = likelihood.events, len(likelihood.columns)
-    start = problem.pilot.start(problem.engine, bounds) if problem.pilot else None
     try:
         fit = estimate(likelihood, problem.prior_sd, start)
     except Unfittable as failure:

@@ -40,23 +40,22 @@ def estimate(likelihood: Likelihood, prior_sd: float | None = None, start: Float
 
     def objective(coefficients: Floats, exact: bool) -> Evaluation:
         loglik, score, information, expected = likelihood.approach(coefficients, exact, precision)
+        if not prior_sd:
+            return Evaluation(loglik, score, information, expected)
         pull = precision * coefficients
         curvature = None if information is None else information + np.diag(precision)
         return Evaluation(loglik - float(pull @ coefficients) / 2, score - pull, curvature, expected)
 
-    observed = likelihood.observed
-    # Where the model holds, the events' own outer product has the information as its mean.
-    outer = observed.T @ observed
-    size = np.sqrt(np.diag(outer) / likelihood.events)
+    first, observed = _safe_start(likelihood, objective, start), likelihood.observed
+    size = np.sqrt(np.einsum("ij,ij->j", observed, observed) / likelihood.events)
     unseen = (size < 1e-10) & (precision == 0)
     if unseen.any() and (failure := _unseen(likelihood, np.flatnonzero(unseen).tolist())):
         raise failure
-    if likelihood.ordinal:
-        outer -= np.outer(likelihood.observed_sum, likelihood.observed_sum) / likelihood.events
-    first = _safe_start(likelihood, objective, start)
-    best = newton.maximise(objective, first, observed, outer + np.diag(precision), likelihood.tolerance)
+    guess = _at_events(likelihood, precision) if first[1].information is None else None
+    poisson = not (likelihood.ordinal or likelihood.spells.engine.random)
+    best = newton.maximise(objective, first, observed, guess, likelihood.tolerance, poisson)
     if best is None:
-        raise _diagnose(likelihood, objective, outer + np.diag(precision))
+        raise _diagnose(likelihood, objective, _at_events(likelihood, precision))
     errors, lead = np.sqrt(np.diag(best.covariance)), likelihood.lead
     if lead > 1:  # a global value far from 0 makes the intercept uncertain, but not the rates
         errors[0] = np.sqrt(np.abs(likelihood.usual @ best.covariance[:lead, :lead] @ likelihood.usual))
@@ -67,6 +66,14 @@ def estimate(likelihood: Likelihood, prior_sd: float | None = None, start: Float
     loglik = best.value + float(precision @ best.coefficients**2) / 2
     swayed, own = best.covariance @ likelihood.wobble(), likelihood.own_effects(best.coefficients, near=True)
     return Estimate(best.coefficients, best.covariance + swayed @ swayed.T, loglik, best.expected, own)
+
+
+def _at_events(likelihood: Likelihood, precision: Floats) -> Floats:
+    """Where the model holds, the events' own outer product has the information as its mean."""
+    outer: Floats = likelihood.observed.T @ likelihood.observed
+    if likelihood.ordinal:
+        outer -= np.outer(likelihood.observed_sum, likelihood.observed_sum) / likelihood.events
+    return outer + np.diag(precision)
 
 
 def _safe_start(likelihood: Likelihood, objective: newton.Objective, start: Floats | None) -> tuple[Floats, Evaluation]:

@@ -9,6 +9,7 @@ import numpy as np
 
 from remdecay_cli.basics.arrays import Floats
 from remdecay_cli.fitting import lanes, passes
+from remdecay_cli.fitting.compact import sums as compact
 from remdecay_cli.fitting.factored import cell_sums, dyad_sums
 from remdecay_cli.fitting.factored.grid import Factored
 from remdecay_cli.fitting.passes import Totals
@@ -90,6 +91,10 @@ def totals(spells: Spells, log_rate: LogRate, basis: Floats | None, centre: Floa
     if spells.engine.factored:
         return cell_sums.totals(_factored(spells, log_rate), basis, centre)
     engine, timeline = spells.engine, spells.engine.timeline
+    if basis is not None and compact.suits_totals(spells, basis.shape[1]):
+        start = log_rate.start(engine.blocks[0], slice(None))
+        if by_cell := compact.totals(spells, start, log_rate.effects, basis, centre):
+            return _by_cell_or_choice(engine, by_cell)
     stratified = engine.likelihood == "receiver_choice"
     slabs = _slabs(spells, np.zeros((spells.size, 0)) if basis is None else basis)
     count, width = len(timeline.choices.point if stratified else timeline.end), slabs[0].shape[1]
@@ -121,9 +126,11 @@ def totals(spells: Spells, log_rate: LogRate, basis: Floats | None, centre: Floa
     outs = [Totals._make(reduce(operator.iadd, arrays) for arrays in zip(*own, strict=True)) for own in sums]
     first = outs[0].first if len(outs) == 1 else np.hstack([out.first for out in outs])
     every = Totals(outs[0].rate, first, np.sum([out.second for out in outs], axis=0))
-    return (
-        every if engine.timed or stratified else Totals._make(part[1 : len(timeline.point_cell) + 1] for part in every)
-    )
+    return every if stratified else _by_cell_or_choice(engine, every)
+
+
+def _by_cell_or_choice(engine: Engine, by_cell: Totals) -> Totals:
+    return by_cell if engine.timed else Totals._make(part[1 : len(engine.timeline.point_cell) + 1] for part in by_cell)
 
 
 def along(spells: Spells, log_rate: LogRate, values: Floats) -> Floats:

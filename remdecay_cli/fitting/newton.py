@@ -12,6 +12,7 @@ from remdecay_cli.fitting.likelihood import Evaluation
 # standard errors). Its error grows with the standard errors themselves, so uncertain fits must come closer.
 _NEAREST, _FARTHEST, _ERROR_IN_STD_ERROR = 1e-9, 4e-6, 2e-6
 _FAR, _RISE = 100.0, 2.0
+_SLIGHT = 0.05  # of a step's squared length: a larger bend is no small correction
 _ITERATIONS = 150
 _HALVINGS = 40
 _SINGULAR = 1e-11
@@ -28,28 +29,34 @@ class Maximum(NamedTuple):
 
 def invert(information: Floats) -> Floats | None:
     """The inverse, or None if the matrix is singular once its columns are on one scale."""
-    diagonal = np.diag(information)
-    if not (np.isfinite(information).all() and (diagonal > 0).all()):
+    if not np.isfinite(information).all():
         return None
-    scale = np.outer(diagonal**-0.5, diagonal**-0.5)
-    values, vectors = np.linalg.eigh(information * scale)
-    if len(values) and values[0] < _SINGULAR:
+    try:
+        half = np.linalg.inv(np.linalg.cholesky(information).T)
+    except np.linalg.LinAlgError:
         return None
-    inverse: Floats = (vectors / values) @ vectors.T * scale
-    return (inverse + inverse.T) / 2
+    inverse: Floats = half @ half.T
+    # On that scale, the inverse's trace is about one over the least eigenvalue.
+    return inverse if inverse.diagonal() @ information.diagonal() < 1 / _SINGULAR else None
 
 
 def maximise(
-    objective: Objective, start: tuple[Floats, Evaluation], events: Floats, guess: Floats, slack: float = 0.0
+    objective: Objective,
+    start: tuple[Floats, Evaluation],
+    events: Floats,
+    guess: Floats | None,
+    slack: float = 0.0,
+    poisson: bool = False,
 ) -> Maximum | None:
-    """Climb from `start`, with `guess` as the first stand-in for the information.
+    """Climb from `start`, with `guess` as the first stand-in for the information, if that has none.
 
     `events` are the observed rows. An objective whose values are not exact says in `slack` how far off they may be.
+    It is `poisson` if the rates are those of the rows alone, with nothing profiled out.
     """
     coefficients, here = start
     if not np.isfinite(here.loglik):
         return None
-    inverse, previous = invert(guess), np.inf
+    inverse, previous = None if guess is None else invert(guess), np.inf
     for _ in range(_ITERATIONS):
         if inverse is None and here.information is None:
             here = objective(coefficients, True)
@@ -67,6 +74,8 @@ def maximise(
         exact = progress > 0.3 or distance * max(progress, 1e-3) < tolerance
         if distance > _FAR and (share := _safe_share(events @ coefficients, events @ step)) < 1:
             step, exact = share * step, True
+        elif poisson and previous == np.inf and here.information is not None:
+            step = _bent(step, inverse, events, distance)
         for halving in range(_HALVINGS):
             there = objective(coefficients + step, exact and halving == 0)
             if there.loglik >= here.loglik - 1e-11 * abs(here.loglik) - slack and np.isfinite(there.score).all():
@@ -74,7 +83,8 @@ def maximise(
             step = step / 2
         else:
             return None
-        inverse = _bfgs(inverse, step, here.score - there.score) if halving == 0 else None
+        if halving or there.information is None:
+            inverse = _bfgs(inverse, step, here.score - there.score) if halving == 0 else None
         coefficients, here, previous = coefficients + step, there, distance
     return None
 
@@ -87,10 +97,19 @@ def _safe_share(log_rates: Floats, rises: Floats) -> float:
     return 1 / max(1.0, float((rises / (log_rates.max() + _RISE - log_rates)).max()))
 
 
+def _bent(step: Floats, inverse: Floats, events: Floats, distance: float) -> Floats:
+    """Halley's correction. The events are a sample of the expected events, and so show how the score bends."""
+    rises = events @ step
+    bend = (np.expm1(rises) - rises) @ events
+    back = inverse @ bend
+    return step - back if bend @ back < _SLIGHT * distance else step
+
+
 def _bfgs(inverse: Floats, step: Floats, fall: Floats) -> Floats | None:
     curvature = step @ fall
     if not curvature > 0:
         return None
-    turn = np.eye(len(step)) - np.outer(step, fall) / curvature
-    updated: Floats = turn @ inverse @ turn.T + np.outer(step, step) / curvature
+    turned = inverse @ fall
+    half = step[:, None] * ((1 + fall @ turned / curvature) / 2 * step - turned) / curvature
+    updated: Floats = inverse + half + half.T
     return updated

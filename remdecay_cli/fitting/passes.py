@@ -37,8 +37,8 @@ _TABLED = np.uint64(TABLED)
 _LOG2_E, _LN2_HIGH, _LN2_LOW = 1 / math.log(2), 6.93147180369123816490e-01, 1.90821492927058770002e-10
 _TAYLOR = tuple(1 / math.factorial(term) for term in range(14))
 # The kernels index flat arrays, and unsigned indices spare Numba its check for negative ones.
-# A move's entry in the table of effects: its shift of the log rate, its factor on the rate, and its amount.
-_ENTRY, _SHIFT, _FACTOR, _AMOUNT = map(np.uint64, (4, 0, 1, 2))
+# A move's entry in the table of effects: its shift of the log rate, its factor on the rate, its amount, and room.
+ENTRY, SHIFT, FACTOR, AMOUNT, TALLY = map(np.uint64, (4, 0, 1, 2, 3))
 # A dyad's state in a pass in time order: its log rate, its rate, and rate·|y|².
 STATE = 4
 _STATE, _LOG_RATE, _RATE, _SQUARE = map(np.uint64, (STATE, 0, 1, 2))
@@ -86,23 +86,23 @@ class Offers(NamedTuple):
     high: Ints
 
 
-_AMOUNTS = np.maximum(np.arange(TABLED), 1.0)  # a move with its own amount has the entries of amount 1
+AMOUNTS = np.maximum(np.arange(TABLED), 1.0)  # a move with its own amount has the entries of amount 1
 
 
 @kernel
 def tabulate(shift_by_kind: Floats) -> Floats:
     """Each move's shift of the log rate, factor on the rate, and amount. A factor of 0 forces a fresh exp."""
-    effects = np.zeros((len(shift_by_kind) * TABLED, np.int64(_ENTRY)))
+    effects = np.zeros((len(shift_by_kind) * TABLED, np.int64(ENTRY)))
     for move in range(len(effects)):
         amount = max(move % TABLED, 1)
         shift = amount * shift_by_kind[move // TABLED]
-        effects[move, _SHIFT], effects[move, _AMOUNT] = shift, amount
-        effects[move, _FACTOR] = math.exp(shift) if move % TABLED and abs(shift) < 100 else 0.0
+        effects[move, SHIFT], effects[move, AMOUNT] = shift, amount
+        effects[move, FACTOR] = math.exp(shift) if move % TABLED and abs(shift) < 100 else 0.0
     return effects
 
 
 def by_kind(tally: Floats) -> Floats:
-    sums: Floats = tally.sum(axis=1).reshape(-1, TABLED) @ _AMOUNTS
+    sums: Floats = tally.sum(axis=1).reshape(-1, TABLED) @ AMOUNTS
     return sums
 
 
@@ -136,13 +136,13 @@ def gather_score(runs: Runs, start: Floats, effects: Floats, tally: Floats, by_d
             move, exposure = np.uint64(moves[change]), exposures[change]
             rate = _checked(rate, log_rate, exposure)
             gathered += rate * exposure
-            entry, slot = _ENTRY * move, _TALLIES * move + (change & _ONE)
+            entry, slot = ENTRY * move, _TALLIES * move + (change & _ONE)
             if move % _TABLED:
                 tallies[slot] += gathered
-                log_rate, rate = log_rate + table[entry + _SHIFT], rate * table[entry + _FACTOR]
+                log_rate, rate = log_rate + table[entry + SHIFT], rate * table[entry + FACTOR]
             else:
                 tallies[slot] += amounts[change] * gathered
-                log_rate, rate = log_rate + amounts[change] * table[entry + _SHIFT], 0.0
+                log_rate, rate = log_rate + amounts[change] * table[entry + SHIFT], 0.0
         by_dyad[dyad] = gathered + _checked(rate, log_rate, last_exposure[dyad]) * last_exposure[dyad]
 
 
@@ -164,8 +164,8 @@ def list_falls(runs: Runs, start: Floats, effects: Floats, out: Falls) -> None:
                 count += 1
             if change < stop:
                 move = np.uint64(moves[change])
-                log_rate += table[_ENTRY * move + _SHIFT] * (1.0 if move % _TABLED else amounts[change])
-                rate *= table[_ENTRY * move + _FACTOR]
+                log_rate += table[ENTRY * move + SHIFT] * (1.0 if move % _TABLED else amounts[change])
+                rate *= table[ENTRY * move + FACTOR]
         out.first[dyad + 1] = count
 
 
@@ -178,8 +178,8 @@ def gather_choices(changes: Changes, start: Start, effects: Floats, basis: Float
         while change < changes.first[offers.cell[offer] + 1]:
             dyad, move = changes.dyad[change], np.uint64(changes.move[change])
             own = 1.0 if move % _TABLED else changes.amount[change]
-            log_rate[dyad] += own * table[_ENTRY * move + _SHIFT]
-            row, unit, amount = rows[dyad], basis[move // _TABLED], own * table[_ENTRY * move + _AMOUNT]
+            log_rate[dyad] += own * table[ENTRY * move + SHIFT]
+            row, unit, amount = rows[dyad], basis[move // _TABLED], own * table[ENTRY * move + AMOUNT]
             for column in range(len(row)):
                 row[column] += amount * unit[column]
             rate[dyad] = -1.0
@@ -219,15 +219,15 @@ def information_kernel(width: int) -> Callable[..., None]:
                 rate = _checked(rate, log_rate, exposure)
                 expected = rate * exposure
                 gathered += expected
-                entry, kind = _ENTRY * move, move // _TABLED
+                entry, kind = ENTRY * move, move // _TABLED
                 if move % _TABLED:
-                    amount = table[entry + _AMOUNT]
+                    amount = table[entry + AMOUNT]
                     tallies[_TALLIES * move] += gathered
-                    log_rate, rate = log_rate + table[entry + _SHIFT], rate * table[entry + _FACTOR]
+                    log_rate, rate = log_rate + table[entry + SHIFT], rate * table[entry + FACTOR]
                 else:
                     amount = amounts[change]
                     tallies[_TALLIES * move] += amount * gathered
-                    log_rate, rate = log_rate + amount * table[entry + _SHIFT], 0.0
+                    log_rate, rate = log_rate + amount * table[entry + SHIFT], 0.0
                 weighted = multiply_add(expected, y, weighted)
                 y = multiply_add(amount, load(basis, kind, y), y)
                 store(outer, kind, multiply_add(amount, weighted, load(outer, kind, y)))
@@ -275,14 +275,14 @@ def totals_kernel(width: int) -> Callable[..., None]:
                     prefetch(rows, width * soon)
                     prefetch(rows, width * soon + width - 1)
                 dyad, move = dyads[change], np.uint64(moves[change])
-                at, entry = _STATE * dyad, _ENTRY * move
+                at, entry = _STATE * dyad, ENTRY * move
                 before = state[at + _RATE]
-                amount, after = table[entry + _AMOUNT], before * table[entry + _FACTOR]
-                log_rate = state[at + _LOG_RATE] + table[entry + _SHIFT]
+                amount, after = table[entry + AMOUNT], before * table[entry + FACTOR]
+                log_rate = state[at + _LOG_RATE] + table[entry + SHIFT]
                 if rarely(not _SMALLEST < after < _LARGEST):
                     if move % _TABLED == 0:
                         amount = amounts[change]
-                        log_rate = state[at + _LOG_RATE] + amount * table[entry + _SHIFT]
+                        log_rate = state[at + _LOG_RATE] + amount * table[entry + SHIFT]
                     after = fresh_rate(log_rate, 1.0)
                 old = load(rows, dyad, running)
                 new = multiply_add(amount, load(basis, move // _TABLED, old), old)

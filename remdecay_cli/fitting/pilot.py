@@ -8,6 +8,7 @@ import numpy as np
 
 from remdecay_cli.basics import limits
 from remdecay_cli.basics.arrays import Floats
+from remdecay_cli.fitting.compact.likelihood import plain_likelihood
 from remdecay_cli.fitting.estimation import Estimate, Unfittable, estimate
 from remdecay_cli.fitting.likelihood import Likelihood
 from remdecay_cli.fitting.mixed.likelihood import Mixed, State
@@ -42,16 +43,18 @@ class Pilot(NamedTuple):
 
 def averaging(engine: Engine, bounds: Bounds, source: Bounds) -> Floats:
     """The matrix that averages the curves of a model with `source` bounds over the steps of `bounds`."""
-    edges, others = np.append(0.0, bounds)[:, None], np.append(0.0, source)
+    edges, others = np.array([0.0, *bounds])[:, None], np.array([0.0, *source])
     shared = np.maximum(np.minimum(edges[1:], others[1:]) - np.maximum(edges[:-1], others[:-1]), 0)
-    with np.errstate(invalid="ignore"):
-        overlap = np.nan_to_num(shared / np.diff(edges, axis=0), nan=1.0)  # two endless steps coincide
+    widths = edges[1:] - edges[:-1]
+    overlap = np.divide(shared, widths, out=np.ones(shared.shape), where=shared != widths)  # also if both are endless
     roles = ["baseline"] * len(engine.timeline.baseline_names) + [role for _, role in engine.terms if role != "absence"]
-    blocks = [overlap if role == "memory" else np.ones((1, 1)) for role in roles]
-    matrix, row, column = np.zeros(np.sum([block.shape for block in blocks], axis=0)), 0, 0
-    for block in blocks:
-        matrix[row : row + block.shape[0], column : column + block.shape[1]] = block
-        row, column = row + block.shape[0], column + block.shape[1]
+    more = roles.count("memory")
+    matrix = np.zeros((len(roles) + more * (len(bounds) - 1), len(roles) + more * (len(source) - 1)))
+    row = column = 0
+    for role in roles:
+        height, width = overlap.shape if role == "memory" else (1, 1)
+        matrix[row : row + height, column : column + width] = overlap if role == "memory" else 1.0
+        row, column = row + height, column + width
     return matrix
 
 
@@ -59,7 +62,7 @@ def likelihood_for(engine: Engine, bounds: Bounds, pilot: Pilot | None) -> Likel
     """With `model.random`, the effects are integrated out under the pilot's variances, and start from its own."""
     spells = Spells(engine, bounds)
     if not engine.random:
-        return Likelihood(spells)
+        return plain_likelihood(spells)
     assert pilot is not None
     assert pilot.random is not None
     network, variances, state, _ = pilot.random
@@ -102,6 +105,6 @@ def fit_alone(
         fit, likelihood = fit_variances(spells, prior_sd, rough)
         random = RandomFit.of(likelihood, fit.coefficients)
     else:
-        likelihood = Likelihood(spells)
+        likelihood = plain_likelihood(spells)
         fit = estimate(likelihood, prior_sd)
     return Pilot(Stepwise(bounds, fit.coefficients), np.linalg.inv(fit.covariance), random), fit, likelihood

@@ -12,6 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from remdecay_cli.basics.arrays import Floats, Ints
+from remdecay_cli.basics.caching import cached_property
 from remdecay_cli.fitting import integrals
 from remdecay_cli.fitting.estimation import Estimate
 from remdecay_cli.fitting.factored.within import spells_within
@@ -60,7 +61,7 @@ class _Observed(NamedTuple):
 def waic(likelihood: Likelihood, fit: Estimate, settings: WaicSettings) -> Waic:
     observed = _observed(likelihood, fit)
     expansion = _expand(likelihood, fit, observed)
-    sampler = _Sampler(likelihood, fit, observed, np.linalg.cholesky(fit.covariance), settings)
+    sampler = _Sampler(likelihood, fit, observed, settings)
     lpd, p = _densities(expansion, sampler, 0, 1)
     pointwise = lpd - p
     if settings.ahead == 1:
@@ -108,9 +109,8 @@ def _expand(likelihood: Likelihood, fit: Estimate, observed: _Observed) -> _Expa
     offset, centre = fit.own or (None, None)
     log_rate = likelihood.log_rate(fit.coefficients, offset)
     # With the baseline last, the dyads' statistics whiten on their own, and the baseline adds one row per cell.
-    order = np.roll(np.arange(len(fit.coefficients)), -lead)
-    root = np.empty_like(fit.covariance)
-    root[order] = np.linalg.cholesky(fit.covariance[np.ix_(order, order)])
+    order, root = np.array([*range(lead, len(fit.coefficients)), *range(lead)]), np.empty_like(fit.covariance)
+    root[order] = np.linalg.cholesky(fit.covariance[order][:, order])
     if centre is None:
         cells = integrals.totals(likelihood.spells, log_rate, root[lead:, : likelihood.spells.size])
     else:
@@ -172,8 +172,11 @@ class _Sampler:
     likelihood: Likelihood
     fit: Estimate
     observed: _Observed
-    root: Floats
     settings: WaicSettings
+
+    @cached_property
+    def root(self) -> Floats:
+        return np.linalg.cholesky(self.fit.covariance)
 
     def log_densities(self, points: Ints) -> Floats:
         """Points × draws."""

@@ -5,6 +5,7 @@ operations. Each takes rows, or numbers that stand for a row of equal numbers. L
 registers the processor has.
 """
 
+import math
 from collections.abc import Callable
 from functools import reduce
 from typing import Any, cast
@@ -95,6 +96,14 @@ def zeros(_: Any, width: Any) -> Any:
 
 
 @_instruction
+def line_zeros(_: Any, width: Any) -> Any:
+    """As `zeros`, for rows of `aligned_zeros`. Those of whole cache lines take the widest registers."""
+    lanes = LANES if width.literal_value % (2 * LANES) else 2 * LANES
+    row = _Row(width.literal_value // lanes, lanes)
+    return row(width), lambda *_: ir.Constant(ir.ArrayType(row.vector, row.vectors), None)
+
+
+@_instruction
 def wide_zeros(_: Any) -> Any:
     """A row of WIDEST zeros in the widest registers there are, for work on long vectors."""
     row = _Row(1, WIDEST)
@@ -103,7 +112,7 @@ def wide_zeros(_: Any) -> Any:
 
 def aligned_zeros(shape: int | tuple[int, ...]) -> Floats:
     """An array that starts on a cache line. Otherwise each load of a wide row would straddle two."""
-    size = int(np.prod(shape))
+    size = math.prod(shape) if isinstance(shape, tuple) else shape
     room = np.zeros(size + _CACHE_LINE // 8)
     first = -room.ctypes.data % _CACHE_LINE // 8
     return room[first : first + size].reshape(shape)

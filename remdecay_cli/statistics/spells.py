@@ -265,6 +265,11 @@ class Spells:
         padded[: self.size], padded[self.size] = by_column, absent
         return padded[self.gains] - padded[self.loses]
 
+    @cached_property
+    def units(self) -> Floats:
+        """What one unit of each kind of move adds to each column."""
+        return self.by_kind(np.eye(self.size))
+
     def by_column(self, by_kind: Floats) -> Floats:
         """The transpose of `by_kind`."""
         sums = np.zeros((self.width + 1, *by_kind.shape[1:]))

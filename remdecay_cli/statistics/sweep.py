@@ -12,11 +12,14 @@ import numpy as np
 
 from remdecay_cli.basics.arrays import Floats, Ints
 from remdecay_cli.kernels.compiled import kernel
-from remdecay_cli.kernels.simd import AHEAD, CACHED_DYADS, prefetch
+from remdecay_cli.kernels.simd import AHEAD, CACHED_DYADS, prefetch, rarely
 from remdecay_cli.statistics.blocks import Groups, Onsets
 
 TABLED = 32
-_FORGOTTEN = 65_535
+# A group's state is one word: its target, whether it is forgotten, and the move that would add all that it holds.
+# A full count means that the rest, or all of a weighted group's amount, is kept apart.
+_FULL = TABLED - 1
+_TARGET, _FORGOTTEN, _STEP, _HELD = map(np.uint64, (32, 1 << 24, TABLED, _FULL))
 _ONE = np.uint64(1)  # unsigned indices spare Numba its check for negative ones
 
 
@@ -58,60 +61,63 @@ def sweep(groups: Groups, onsets: Onsets, cells: Cells, bounds: Floats, term_col
     target, term, anchor, first_group = groups
     onset_time, onset_group, onset_weight = onsets
     dyads, moves, clocks, amounts, first = out
-    width, steps = term_column[-1], len(bounds)
-    column = np.empty(len(term), np.uint16)
-    for g in range(len(term)):
-        column[g] = term_column[term[g]]
-    held = np.zeros(len(term))
-    crossed = np.zeros(steps, np.int64)
+    passing, steps, weighted = np.uint64(term_column[-1] * TABLED), len(bounds), len(onset_weight) > 0
+    words, extra, filled = np.empty(len(term), np.uint64), np.zeros(len(term)), 0.0 if weighted else float(_FULL)
+    for g in range(np.uint64(len(term))):
+        words[g] = np.uint64(target[g]) << _TARGET | np.uint64(term_column[term[g]] * TABLED + _FULL * weighted)
+    crossed = np.zeros(steps, np.uint64)
     due = np.empty(steps)
     for step in range(steps):
         due[step] = anchor[0] + bounds[step] + cells.tolerance
-    count, onset, step = np.uint64(0), np.uint64(0), 0
+    count, onset, next_step = np.uint64(0), np.uint64(0), np.uint64(0)
     for cell in range(len(cells.end)):
         first[cell] = count
         end, speed = cells.end[cell], cells.speed[cell]
         origin = cells.clock[cell] - speed * cells.end[max(cell - 1, 0)]
         while True:
-            limit = min(due[step], end)
+            crossing, limit, at = next_step, min(due[next_step], end), crossed[next_step]
+            done = due[crossing] >= end
+            if not done:  # found early, so that the processor need not wait for it
+                crossed[crossing] = at + _ONE
+                due[crossing] = anchor[at + _ONE] + bounds[crossing] + cells.tolerance
+                next_step, soonest = np.uint64(0), due[0]
+                for other in range(_ONE, np.uint64(steps)):
+                    next_step = other if due[other] < soonest else next_step
+                    soonest = min(soonest, due[other])
             while onset_time[onset] < limit:
-                time, group = onset_time[onset], onset_group[onset]
-                amount = onset_weight[onset] if len(onset_weight) else 1.0
-                onset += _ONE
-                kind = column[group]
-                if kind == _FORGOTTEN:
-                    continue
-                held[group] += amount
-                dyads[count], clocks[count] = target[group], origin + speed * time
-                if amount == 1:
-                    moves[count] = kind * TABLED + 1
+                group = onset_group[onset]
+                word = words[group]
+                dyads[count], clocks[count] = word >> _TARGET, origin + speed * onset_time[onset]
+                moves[count] = word & ~_HELD | _ONE
+                if rarely(word & _HELD == _HELD):
+                    amount = onset_weight[onset] if weighted else 1.0
+                    extra[group] += amount
+                    if amount != 1:
+                        moves[count], amounts[count] = word & ~_HELD, amount
+                    count -= np.uint64(word & _FORGOTTEN != 0)
                 else:
-                    moves[count], amounts[count] = kind * TABLED, amount
-                count += _ONE
-            if due[step] >= end:
+                    words[group] = word + _ONE
+                count, onset = count + _ONE, onset + _ONE
+            if done:
                 break
-            clock, last = origin + speed * limit, step == steps - 1
-            for group in range(np.uint64(first_group[crossed[step]]), np.uint64(first_group[crossed[step] + 1])):
-                amount, kind = held[group], width + column[group]
-                column[group] = _FORGOTTEN if last else column[group] + 1
-                whole = np.int64(amount)
-                if whole == amount and np.uint64(whole) < TABLED:
-                    moves[count] = kind * TABLED + whole
-                else:
-                    moves[count], amounts[count] = kind * TABLED, amount
-                dyads[count], clocks[count] = target[group], clock
-                count += np.uint64(amount != 0)
-            crossed[step] += 1
-            due[step] = anchor[crossed[step]] + bounds[step] + cells.tolerance
-            step, soonest = 0, due[0]
-            for other in range(1, steps):
-                step = other if due[other] < soonest else step
-                soonest = min(soonest, due[other])
+            clock, forget = origin + speed * limit, _FORGOTTEN | _HELD if crossing == steps - 1 else np.uint64(0)
+            for group in range(np.uint64(first_group[at]), np.uint64(first_group[at + _ONE])):
+                word = words[group]
+                words[group] = (word + _STEP) | forget
+                dyads[count], moves[count], clocks[count] = word >> _TARGET, word + passing, clock
+                if rarely(word & _HELD == _HELD):
+                    amount = filled + extra[group]
+                    whole = np.uint64(amount) if 0 < amount < TABLED and amount == np.int64(amount) else np.uint64(0)
+                    moves[count], amounts[count] = (word & ~_HELD) + passing + whole, amount
+                    count -= np.uint64(amount == 0)
+                count += np.uint64(word & _HELD != 0)
     first[len(cells.end)] = count
-    for g in range(len(term)):
-        if column[g] != _FORGOTTEN and held[g] != 0:
-            dyads[count], clocks[count] = target[g], cells.clock[-1]
-            moves[count], amounts[count] = column[g] * TABLED, -held[g]
+    for g in range(np.uint64(len(term))):
+        word = words[g]
+        amount = filled + extra[g] if word & _HELD == _HELD else float(word & _HELD)
+        if word & _FORGOTTEN == 0 and amount != 0:
+            dyads[count], clocks[count] = word >> _TARGET, cells.clock[-1]
+            moves[count], amounts[count] = word & ~_HELD, -amount
             count += _ONE
     return int(count)
 
