@@ -1,6 +1,7 @@
 """The memory and the cores that this process may use: the least that the machine, a container or a job allows."""
 
 import contextlib
+import ctypes
 import math
 import os
 import sys
@@ -23,6 +24,12 @@ def usable_memory() -> float:
         ceilings.append(max(cap - (used.vms - used.rss), 0))
     ceilings += [_ulimit("RLIMIT_DATA"), slurm_megabytes * 2**20 or math.inf]
     return min(float(psutil.virtual_memory().total), *ceilings)
+
+
+def release_memory() -> None:
+    """Give back what large arrays left behind, before others of another size take their place."""
+    with contextlib.suppress(OSError, AttributeError, TypeError):
+        ctypes.CDLL(None).malloc_trim(0)
 
 
 def address_space() -> float:

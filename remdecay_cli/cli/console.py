@@ -1,21 +1,20 @@
 """Results to stdout; progress, warnings and errors to stderr. Users' text is never read as markup."""
 
-import contextlib
 import json
 import os
 import sys
-import time
-from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager, nullcontext
 from typing import Any, TextIO
 
-from rich import box, progress, table
+from rich import box, table
 from rich.console import Console
 from rich.text import Text
 
 from remdecay_cli.basics.errors import abridged
+from remdecay_cli.basics.headway import Advance
 from remdecay_cli.basics.summary import Summary, Table, printable, show
+from remdecay_cli.cli import progress
 
-_PLAIN_PROGRESS_SECONDS = 10
 _WIDEST_LABEL = 28
 
 
@@ -76,34 +75,11 @@ class Terminal:
         if self._as_json:
             print(json.dumps(self._collected, indent=1, allow_nan=False))
 
-    @contextlib.contextmanager
-    def progress(self, label: str, total: int, done: int = 0) -> Iterator[Callable[[int], None]]:
+    def progress(self, label: str, total: int | None = None, done: int = 0) -> AbstractContextManager[Advance]:
+        meter = progress.Meter(total, done)
         if self._quiet or not self._err.is_terminal or self._err.is_dumb_terminal:
-            yield self._plain_progress(label, total, done)
-            return
-        columns = (
-            progress.TextColumn(label),
-            progress.BarColumn(),
-            progress.MofNCompleteColumn(),
-            progress.TimeRemainingColumn(),
-        )
-        with progress.Progress(
-            *columns, console=self._err, transient=True, refresh_per_second=4, redirect_stdout=False
-        ) as bar:
-            task = bar.add_task(label, total=total, completed=done)
-            yield lambda count: bar.advance(task, count)
-
-    def _plain_progress(self, label: str, total: int, done: int) -> Callable[[int], None]:
-        started = spoke = time.monotonic()
-
-        def advance(count: int) -> None:
-            nonlocal done, spoke
-            done += count
-            if (count and done == total) or time.monotonic() - spoke > _PLAIN_PROGRESS_SECONDS:
-                spoke = time.monotonic()
-                self.note(f"{label}: {done}/{total} ({done / total:.0%}) after {spoke - started:.0f} s")
-
-        return advance
+            return nullcontext(progress.as_lines(label, meter, self.note, always_ends=total is not None))
+        return progress.as_bar(label, meter, self._err)
 
     def _say(self, text: Text) -> None:
         self._err.print(text, soft_wrap=not self._err.is_terminal)

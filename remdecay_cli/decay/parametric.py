@@ -8,13 +8,13 @@ from typing import Any
 
 import numpy as np
 
-from remdecay_cli.basics import limits
+from remdecay_cli.basics import headway, limits
 from remdecay_cli.basics.arrays import Floats
 from remdecay_cli.decay.climbing import Climb, Summit
 from remdecay_cli.decay.inference import Inferred, infer
 from remdecay_cli.decay.layout import Layout, grid
 from remdecay_cli.fitting.estimation import Estimate, estimate
-from remdecay_cli.fitting.pilot import Pilot, likelihood_for
+from remdecay_cli.fitting.pilot import COLD_PASSES, WARM_PASSES, Pilot, likelihood_for
 from remdecay_cli.statistics.spells import Engine
 
 GRID_TOLERANCE = 0.1  # in standard errors
@@ -50,12 +50,13 @@ def fit_shapes(task: Task, candidates: Mapping[str, Mapping[str, str]], mapper: 
     terms = sum(role == "memory" for _, role in task.engine.terms)
     most = min(_MOST_STEPS, (limits.PARAMETERS - len(task.engine.terms)) // terms)
     search = _Grid(task, min(_SEARCH_STEPS, most))
-    stepwise = estimate(search.likelihood, task.prior_sd or 3.0)
-    names = list(candidates)
-    fits = dict(zip(names, mapper(partial(search.explore, stepwise=stepwise), candidates.values()), strict=True))
-    steps = min(_FIRST_STEPS, most // 2)
+    names, steps, share = list(candidates), min(_FIRST_STEPS, most // 2), 0.5
+    with headway.part(share, COLD_PASSES * (1 + _STARTS * len(names))):
+        stepwise = estimate(search.likelihood, task.prior_sd or 3.0)
+        fits = dict(zip(names, mapper(partial(search.explore, stepwise=stepwise), candidates.values()), strict=True))
     while steps <= most and (names := [name for name in names if np.isfinite(fits[name].bic)]):
-        fits |= zip(names, mapper(_Grid(task, steps).refine, [fits[name] for name in names]), strict=True)
+        with headway.part(share := share / 2, WARM_PASSES * len(names)):
+            fits |= zip(names, mapper(_Grid(task, steps).refine, [fits[name] for name in names]), strict=True)
         names, steps = [name for name in names if fits[name].grid_shift > GRID_TOLERANCE], 2 * steps
     return fits
 

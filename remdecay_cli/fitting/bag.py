@@ -5,9 +5,10 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from remdecay_cli.basics import headway
 from remdecay_cli.basics.arrays import Floats
 from remdecay_cli.fitting.estimation import Unfittable, estimate
-from remdecay_cli.fitting.pilot import Bounds, Pilot, likelihood_for
+from remdecay_cli.fitting.pilot import COLD_PASSES, WARM_PASSES, Bounds, Pilot, likelihood_for
 from remdecay_cli.fitting.waic import WaicSettings, waic
 from remdecay_cli.statistics.spells import Engine
 
@@ -38,7 +39,11 @@ class Problem:
 
 def fit_batch(problem: Problem, models: Sequence[tuple[int, Bounds]]) -> list[ModelFit]:
     starts = [problem.pilot.start(problem.engine, bounds) if problem.pilot else None for _, bounds in models]
-    return [_fit_model(problem, *model, start) for model, start in zip(models, starts, strict=True)]
+    fits = []
+    for model, start in zip(models, starts, strict=True):
+        with headway.part(1 / len(models), COLD_PASSES if start is None else WARM_PASSES):
+            fits.append(_fit_model(problem, *model, start))
+    return fits
 
 
 def _fit_model(problem: Problem, number: int, bounds: Bounds, start: Floats | None) -> ModelFit:

@@ -52,8 +52,7 @@ def estimate(likelihood: Likelihood, prior_sd: float | None = None, start: Float
     if unseen.any() and (failure := _unseen(likelihood, np.flatnonzero(unseen).tolist())):
         raise failure
     guess = _at_events(likelihood, precision) if first[1].information is None else None
-    poisson = not (likelihood.ordinal or likelihood.spells.engine.random)
-    best = newton.maximise(objective, first, observed, guess, likelihood.tolerance, poisson)
+    best = newton.maximise(objective, first, likelihood, guess)
     if best is None:
         raise _diagnose(likelihood, objective, _at_events(likelihood, precision))
     errors, lead = np.sqrt(np.diag(best.covariance)), likelihood.lead

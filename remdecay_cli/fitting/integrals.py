@@ -14,7 +14,7 @@ from remdecay_cli.fitting.factored import cell_sums, dyad_sums
 from remdecay_cli.fitting.factored.grid import Factored
 from remdecay_cli.fitting.passes import Totals
 from remdecay_cli.fitting.saturated import BlockMoments, Rated
-from remdecay_cli.kernels.simd import LANES, WIDEST
+from remdecay_cli.kernels.simd import LANES, WIDEST, aligned_copy, aligned_zeros
 from remdecay_cli.statistics.blocks import Block
 from remdecay_cli.statistics.spells import Engine, Spells
 from remdecay_cli.statistics.sweep import Changes
@@ -47,7 +47,7 @@ def moments(spells: Spells, log_rate: LogRate, basis: Floats | None, pace: Float
         return Moments(*dyad_sums.moments(_factored(spells, log_rate), basis, pace, log_rate.offset is not None))
     places, slabs = spells.engine.places, [] if basis is None else _slabs(spells, basis)
     expected = np.empty(places[-1].stop)
-    firsts = [np.empty((0 if log_rate.offset is None else len(expected), slab.shape[1])) for slab in slabs]
+    by_dyad = None if basis is None or log_rate.offset is None else np.empty((len(expected), basis.shape[1]))
     if spells.saturating:
         rated = _rated(spells, log_rate)
         paced = rated.pace(pace)
@@ -56,14 +56,22 @@ def moments(spells: Spells, log_rate: LogRate, basis: Floats | None, pace: Float
 
     def of_block(number: int) -> BlockMoments:
         place = places[number]
+        firsts = [np.empty((0 if by_dyad is None else place.stop - place.start, slab.shape[1])) for slab in slabs]
         if spells.saturating:
-            return rated.moments(number, paced, slabs, expected[place], [first[place] for first in firsts])
+            found = rated.moments(number, paced, slabs, expected[place], firsts)
+        else:
+            found = of_counts(number, place, firsts)
+        if by_dyad is not None:
+            by_dyad[place] = np.hstack(firsts)[:, : by_dyad.shape[1]]
+        return found
+
+    def of_counts(number: int, place: slice, firsts: list[Floats]) -> BlockMoments:
         runs, start = runs_of(number), log_rate.start(spells.engine.blocks[number], place)
         tally = np.zeros((len(effects), passes.TALLIES))
 
         def of_slab(part: int) -> Floats:
-            slab, outer = slabs[part], np.zeros(slabs[part].shape)
-            sums = passes.Sums(tally, expected[place], outer, firsts[part][place])
+            slab, outer = slabs[part], aligned_zeros(slabs[part].shape)
+            sums = passes.Sums(tally, expected[place], outer, firsts[part])
             if part:  # every slab finds the same scalars, and only the first's are kept
                 sums = sums._replace(tally=np.zeros(tally.shape), by_dyad=np.empty(len(start)))
             passes.information_kernel(slab.shape[1])(runs, start, effects, slab, sums)
@@ -75,11 +83,10 @@ def moments(spells: Spells, log_rate: LogRate, basis: Floats | None, pace: Float
         return BlockMoments(passes.by_kind(tally), outers)
 
     by_kind, outers = reduce(BlockMoments.plus, spells.each(of_block))
-    second = by_dyad = None
+    second = None
     if basis is not None:
         second = -basis.T @ spells.by_column(np.hstack(outers)[:, : basis.shape[1]])
         second = (second + second.T) / 2
-        by_dyad = None if log_rate.offset is None else np.hstack(firsts)[:, : basis.shape[1]]
     return Moments(expected, -spells.by_column(by_kind), second, by_dyad)
 
 
@@ -100,7 +107,7 @@ def totals(spells: Spells, log_rate: LogRate, basis: Floats | None, centre: Floa
     count, width = len(timeline.choices.point if stratified else timeline.end), slabs[0].shape[1]
 
     def first_rows(part: int, number: int) -> Floats:
-        rows = np.zeros((len(engine.blocks[number].codes), width))
+        rows = aligned_zeros((len(engine.blocks[number].codes), width))
         if centre is not None:
             own = centre[engine.places[number], part * width : (part + 1) * width]
             np.negative(own, out=rows[:, : own.shape[1]])
@@ -199,4 +206,4 @@ def _slabs(spells: Spells, basis: Floats) -> list[Floats]:
     width = LANES * max(1, math.ceil(basis.shape[1] / count / LANES))
     padded = np.zeros((spells.size, count * width))
     padded[:, : basis.shape[1]] = basis
-    return [np.ascontiguousarray(slab) for slab in np.hsplit(spells.by_kind(padded), count)]
+    return [aligned_copy(slab) for slab in np.hsplit(spells.by_kind(padded), count)]

@@ -4,14 +4,18 @@ from typing import NamedTuple
 
 import numpy as np
 
+from remdecay_cli.basics import headway
 from remdecay_cli.basics.arrays import Floats
 from remdecay_cli.basics.caching import cached_property
 from remdecay_cli.fitting import integrals
 from remdecay_cli.fitting.integrals import LogRate
+from remdecay_cli.kernels.simd import WIDEST
 from remdecay_cli.statistics.replay import Replay
 from remdecay_cli.statistics.spells import Spells
 
 _LARGEST_OBSERVED = 30_000_000  # cells; the fine grids of a parametric fit need only the sum
+_PLAIN_PASS = 0.25  # its time, beside that of a pass with the information
+_LARGEST_PART = 16_000_000  # cells of a working array
 
 
 class Evaluation(NamedTuple):
@@ -111,6 +115,10 @@ class Likelihood:
         """What random effects add to each dyad. Coefficients that lie `near` the last ones need no pass."""
         return None
 
+    def at_events(self, coefficients: Floats, step: Floats, here: Evaluation) -> tuple[Floats, Floats]:
+        """The events' log rates, and how far a step from the last evaluation would raise them."""
+        return self.observed @ coefficients, self.observed @ step
+
     def wobble(self) -> Floats:
         """Columns that say how far each independent error of the random effects' variances moves the last score."""
         return np.zeros((len(self.columns), 0))
@@ -133,8 +141,11 @@ class Likelihood:
         with np.errstate(all="ignore"):  # a trial step may overflow, and is then rejected
             log_rate = self.log_rate(coefficients, None if own is None else own.offset)
             if self.ordinal:
-                return self._untimed(log_rate, basis, None if own is None or basis is None else own.centre)
-            return self._timed(coefficients, log_rate, basis)
+                found = self._untimed(log_rate, basis, None if own is None or basis is None else own.centre)
+            else:
+                found = self._timed(coefficients, log_rate, basis)
+        headway.passed(_PLAIN_PASS if basis is None else 1.0)
+        return found
 
     def _timed(self, coefficients: Floats, log_rate: LogRate, basis: Floats | None) -> Pass:
         baseline: Floats
@@ -178,9 +189,11 @@ class Likelihood:
             information = sums.second - mean.T @ mean
             if sums.first_by_dyad is not None:
                 mean *= (pace / root)[:, None]
-                shared = integrals.along(self.spells, log_rate, mean)
-                by_dyad = np.subtract(sums.first_by_dyad, shared, out=sums.first_by_dyad)
-                if centre is not None:
-                    crossed = centre.T @ shared
-                    information -= crossed + crossed.T
+                by_dyad, crossed = sums.first_by_dyad, np.zeros(information.shape)
+                width = WIDEST * max(1, _LARGEST_PART // (WIDEST * max(len(mean), len(by_dyad))))
+                for part in (slice(low, low + width) for low in range(0, len(information), width)):
+                    shared = integrals.along(self.spells, log_rate, mean[:, part])
+                    by_dyad[:, part] -= shared
+                    crossed[:, part] = 0.0 if centre is None else centre.T @ shared
+                information -= crossed + crossed.T
         return Pass(Evaluation(loglik, self.observed_sum - sums.first, information, sums.by_dyad), by_dyad)

@@ -6,12 +6,14 @@ from typing import NamedTuple
 import numpy as np
 
 from remdecay_cli.basics.arrays import Floats
-from remdecay_cli.fitting.likelihood import Evaluation
+from remdecay_cli.fitting.likelihood import Evaluation, Likelihood
 
 # The covariance comes from the last point but one, which may lie this far from the maximum (squared, in
 # standard errors). Its error grows with the standard errors themselves, so uncertain fits must come closer.
 _NEAREST, _FARTHEST, _ERROR_IN_STD_ERROR = 1e-9, 4e-6, 2e-6
-_FAR, _RISE = 100.0, 2.0
+_FAR = 100.0
+# From so far off, no event's log rate may rise more than this above the highest. Raw counts have the heavier tails.
+_RISE = {"count": 3.0, "saturating": 4.0}
 _SLIGHT = 0.05  # of a step's squared length: a larger bend is no small correction
 _ITERATIONS = 150
 _HALVINGS = 40
@@ -41,19 +43,12 @@ def invert(information: Floats) -> Floats | None:
 
 
 def maximise(
-    objective: Objective,
-    start: tuple[Floats, Evaluation],
-    events: Floats,
-    guess: Floats | None,
-    slack: float = 0.0,
-    poisson: bool = False,
+    objective: Objective, start: tuple[Floats, Evaluation], likelihood: Likelihood, guess: Floats | None
 ) -> Maximum | None:
-    """Climb from `start`, with `guess` as the first stand-in for the information, if that has none.
-
-    `events` are the observed rows. An objective whose values are not exact says in `slack` how far off they may be.
-    It is `poisson` if the rates are those of the rows alone, with nothing profiled out.
-    """
-    coefficients, here = start
+    """Climb the `likelihood`, with any prior in `objective`. `guess` stands in if `start` has no information."""
+    (coefficients, here), slack = start, likelihood.tolerance
+    rise = _RISE[likelihood.spells.engine.scaling]
+    poisson = not (likelihood.ordinal or likelihood.spells.engine.random)
     if not np.isfinite(here.loglik):
         return None
     inverse, previous = None if guess is None else invert(guess), np.inf
@@ -64,7 +59,7 @@ def maximise(
             inverse = invert(here.information)
         if inverse is None:
             return None
-        step = inverse @ here.score
+        step: Floats = inverse @ here.score
         distance = float(here.score @ step)
         tolerance = min(max((_ERROR_IN_STD_ERROR / inverse.diagonal().max(initial=1e-100)) ** 2, _NEAREST), _FARTHEST)
         if here.information is not None and distance < max(tolerance, slack):
@@ -72,10 +67,10 @@ def maximise(
         progress = distance / previous if previous > 0 else 1.0
         # The information is worth its cost when progress is slow, and is needed once the end is near.
         exact = progress > 0.3 or distance * max(progress, 1e-3) < tolerance
-        if distance > _FAR and (share := _safe_share(events @ coefficients, events @ step)) < 1:
+        if distance > _FAR and (share := _safe_share(*likelihood.at_events(coefficients, step, here), rise)) < 1:
             step, exact = share * step, True
         elif poisson and previous == np.inf and here.information is not None:
-            step = _bent(step, inverse, events, distance)
+            step = _bent(step, inverse, likelihood.observed, distance)
         for halving in range(_HALVINGS):
             there = objective(coefficients + step, exact and halving == 0)
             if there.loglik >= here.loglik - 1e-11 * abs(here.loglik) - slack and np.isfinite(there.score).all():
@@ -89,12 +84,12 @@ def maximise(
     return None
 
 
-def _safe_share(log_rates: Floats, rises: Floats) -> float:
-    """How much of a step keeps every event's log rate within _RISE of the highest now.
+def _safe_share(log_rates: Floats, rises: Floats, rise: float) -> float:
+    """How much of a step keeps every event's log rate within `rise` of the highest now.
 
     With heavy-tailed counts a full step overflows, and halving it blindly costs a pass each time.
     """
-    return 1 / max(1.0, float((rises / (log_rates.max() + _RISE - log_rates)).max()))
+    return 1 / max(1.0, float((rises / (log_rates.max() + rise - log_rates)).max()))
 
 
 def _bent(step: Floats, inverse: Floats, events: Floats, distance: float) -> Floats:

@@ -16,6 +16,7 @@ from remdecay_cli.fitting.mixed.variances import RandomFit, fit_variances
 from remdecay_cli.statistics.spells import Engine, Spells
 
 Bounds = Sequence[float]
+COLD_PASSES, WARM_PASSES = 12, 4  # the usual numbers in a climb from the constant rate, and from a pilot
 _STEPS = 10
 _FEWEST_MODELS = 8  # below which a pilot costs more than it saves
 

@@ -53,7 +53,7 @@ class Rated:
         if known != key:
             by_entry = np.empty(len(entries.move))
             passes.list_rates(entries, self._scaling, self._level, self._scaling.own * self._shift[:, None], by_entry)
-            if spells.keeps_entries(number):
+            if spells.room_for_rates:
                 spells.rates[number] = key, by_entry
         return entries, Rates(by_entry, np.exp(self._own(number)))
 
@@ -77,7 +77,7 @@ class Rated:
         passes.gather_score(entries, self._scaling, rates, pace, (tally, expected, weights))
 
         def of_slab(part: int) -> Floats:
-            slab, outer = slabs[part], np.zeros(slabs[part].shape)
+            slab, outer = slabs[part], aligned_zeros(slabs[part].shape)
             passes.information_kernel(slab.shape[1])(entries, self._scaling, weights, slab, (outer, firsts[part]))
             return outer
 
@@ -87,7 +87,7 @@ class Rated:
     def along(self, values: Floats) -> Floats:
         places, columns = self._spells.engine.places, values.shape[1]
         padded = np.pad(values, ((0, 0), (0, -columns % LANES))) if columns % LANES else values
-        pace = self.pace(np.ascontiguousarray(padded))
+        pace = self.pace(np.ascontiguousarray(padded) if self._timed else padded)
         out = np.zeros((places[-1].stop, pace.before.shape[1]))
         list(self._spells.each(lambda number: passes.gather_along(*self._fetch(number), pace, out[places[number]])))
         return out[:, :columns]

@@ -90,14 +90,7 @@ def _lane_sum(builder: Any, vector: Any) -> Any:
 
 @_instruction
 def zeros(_: Any, width: Any) -> Any:
-    """A row of zeros. The width must be a constant."""
-    row = _Row(width.literal_value // LANES)
-    return row(width), lambda *_: ir.Constant(ir.ArrayType(row.vector, row.vectors), None)
-
-
-@_instruction
-def line_zeros(_: Any, width: Any) -> Any:
-    """As `zeros`, for rows of `aligned_zeros`. Those of whole cache lines take the widest registers."""
+    """A row of zeros. The width must be a constant. Whole cache lines take the widest registers there are."""
     lanes = LANES if width.literal_value % (2 * LANES) else 2 * LANES
     row = _Row(width.literal_value // lanes, lanes)
     return row(width), lambda *_: ir.Constant(ir.ArrayType(row.vector, row.vectors), None)
@@ -116,6 +109,12 @@ def aligned_zeros(shape: int | tuple[int, ...]) -> Floats:
     room = np.zeros(size + _CACHE_LINE // 8)
     first = -room.ctypes.data % _CACHE_LINE // 8
     return room[first : first + size].reshape(shape)
+
+
+def aligned_copy(array: Floats) -> Floats:
+    copy = aligned_zeros(array.shape)
+    copy[...] = array
+    return copy
 
 
 @_instruction

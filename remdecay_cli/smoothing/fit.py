@@ -5,11 +5,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from remdecay_cli.basics import headway, machine
 from remdecay_cli.basics.arrays import Floats
 from remdecay_cli.basics.posterior import Description
 from remdecay_cli.fitting.estimation import Estimate, Unfittable, estimate, prior_precision
 from remdecay_cli.fitting.likelihood import Evaluation, Likelihood
-from remdecay_cli.fitting.pilot import Pilot, Stepwise, averaging, fit_alone, likelihood_for
+from remdecay_cli.fitting.pilot import COLD_PASSES, WARM_PASSES, Pilot, Stepwise, averaging, fit_alone, likelihood_for
 from remdecay_cli.smoothing.curves import Curve, describe_draws
 from remdecay_cli.smoothing.grid import Settings
 from remdecay_cli.smoothing.prior import Prior
@@ -25,6 +26,7 @@ _WEAK_PRIOR_SD = 3.0
 _FINE_SLACK = 0.1
 _WARM_UP, _PROBE, _SWEEPS = 12, 5, 40  # sweeps of the chains
 _EXPANSIONS, _HALVINGS = 10, 12
+_COARSE_SHARE, _FINE_SHARE = 0.35, 0.4  # of the time, usually
 _LEAST_DISTINCT = 0.02
 _SETTLED = 2.0  # the squared distance, in standard errors, from an expansion to the average that it gives
 
@@ -67,8 +69,9 @@ def smooth(engine: Engine, settings: Settings, prior: Prior | None = None) -> Sm
     sampler, settled = Sampler(family, quadratic, sizes, rng), False
     target = quadratic.coefficients(_steps(family, sampler.run(quadratic, _WARM_UP, _PROBE)).mean(axis=0))
     # Steps with few events are far from normal around their own maximum, so expand where the curves lie.
-    for _ in range(_EXPANSIONS):
-        point = _towards(likelihood, point, target)
+    for expansion in range(_EXPANSIONS):
+        with headway.part((1 - _COARSE_SHARE - _FINE_SHARE) / 2 ** (expansion + 1), 2):
+            point = _towards(likelihood, point, target)
         score, information = loosen(point.score, point.information, likelihood.wobble())
         quadratic = expand(point.coefficients, score, information, memory, likelihood.events)
         effects = _steps(family, sampler.run(quadratic, 1, _PROBE))
@@ -114,10 +117,13 @@ def _steps(family: Family, draws: list[Curves]) -> Floats:
 def _fine_fit(engine: Engine, settings: Settings, prior_sd: float) -> tuple[Pilot, Likelihood, Estimate, _Point]:
     bounds = settings.bounds.tolist()
     coarse = bounds[::-_COARSENING][::-1]
-    pilot = fit_alone(engine, coarse, prior_sd)[0]
+    with headway.part(_COARSE_SHARE, COLD_PASSES):
+        pilot = fit_alone(engine, coarse, prior_sd)[0]
+    machine.release_memory()
     likelihood = likelihood_for(engine, bounds, pilot)
     usual, likelihood.tolerance = likelihood.tolerance, _FINE_SLACK * len(likelihood.columns)
-    fine = estimate(likelihood, prior_sd, averaging(engine, bounds, coarse) @ pilot.model.coefficients)
+    with headway.part(_FINE_SHARE, WARM_PASSES):
+        fine = estimate(likelihood, prior_sd, averaging(engine, bounds, coarse) @ pilot.model.coefficients)
     likelihood.tolerance = usual
     precision = prior_precision(likelihood.columns, prior_sd)
     information = np.linalg.inv(fine.covariance) - np.diag(precision)

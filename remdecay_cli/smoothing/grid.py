@@ -65,10 +65,10 @@ def _common_wait(history: EventHistory) -> float:
 
 def term_sizes(study: Study, scaling: str) -> dict[str, float]:
     """These make the priors indifferent to the unit of the events' weights."""
-    weights = {term.name: _typical_weight(term) for term in study.terms if term.role == "memory"}
+    weights = {term.name: _typical_weight(term) for term in study.outline().terms if term.role == "memory"}
     return {name: float(np.log2(1 + size)) if scaling == "saturating" else size for name, size in weights.items()}
 
 
 def _typical_weight(term: Term) -> float:
-    weights = np.abs(term.traces.weight[:: 1 + len(term.traces) // 100_000])
+    weights = np.abs(term.traces.weight)
     return float(weights[weights > 0].mean()) if weights.any() else 1.0

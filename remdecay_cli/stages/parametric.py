@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from remdecay_cli.basics import units
+from remdecay_cli.basics import headway, units
 from remdecay_cli.basics.errors import InputError
 from remdecay_cli.basics.posterior import Finding
 from remdecay_cli.basics.summary import Cell, Summary, Table, with_interval
@@ -60,13 +60,11 @@ class Facts:
 def _build(context: Context, out: Staging) -> tuple[Facts, Summary]:
     from remdecay_cli.decay.parametric import Task, fit_shapes
     from remdecay_cli.fitting.estimation import Unfittable
-    from remdecay_cli.stages.parts.engines import engine_for, pilot_for
-    from remdecay_cli.stages.parts.study_files import load_study
+    from remdecay_cli.stages.parts.engines import prepared, shown_pilot
     from remdecay_cli.workspace import workers
 
     config, candidates = context.config, _candidates(context)
-    workers.prepare_process()
-    engine = engine_for(config, load_study(context.folder))
+    engine, bag = prepared(context)[1], [model.bounds for model in intervals.load_bag(context)]
     reach = context.facts(intervals.STAGE).max_lag
     task = Task(
         engine,
@@ -74,11 +72,12 @@ def _build(context: Context, out: Staging) -> tuple[Facts, Summary]:
         reach,
         config.model.prior_sd,
         config.bma.level,
-        pilot_for(config, engine, [model.bounds for model in intervals.load_bag(context)]) if engine.random else None,
+        shown_pilot(context, "parametric", bag) if engine.random else None,
     )
     jobs = workers.affordable(context.options.jobs, engine.load)
     try:
-        tried = fit_shapes(task, candidates, partial(workers.map_in_threads, jobs=jobs))
+        with context.reporter.progress("parametric") as advance, headway.following(advance):
+            tried = fit_shapes(task, candidates, partial(workers.map_in_threads, jobs=jobs))
     except Unfittable as failure:
         raise InputError(
             f"No continuous decay can be fitted ({failure}). Leave that term out, or set model.scaling: saturating."

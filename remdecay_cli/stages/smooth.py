@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from remdecay_cli.basics import limits, units
+from remdecay_cli.basics import headway, limits, units
 from remdecay_cli.basics.errors import InputError, RunError
 from remdecay_cli.basics.posterior import UNCLEAR_START
 from remdecay_cli.basics.summary import Summary
@@ -52,8 +52,7 @@ class Facts:
     sentences: dict[str, str]  # by term
 
 
-def curve_settings(context: Context, study: "Study") -> "grid.Settings":
-    """The fine steps and priors for this config. A shuffled log should be smoothed with the same."""
+def _curve_settings(context: Context, study: "Study") -> "grid.Settings":
     from remdecay_cli.smoothing import grid
 
     config, data, unit = context.config, context.facts(stats.STAGE), context.unit
@@ -76,20 +75,17 @@ def _build(context: Context, out: Staging) -> tuple[Facts, Summary]:
     from remdecay_cli.fitting.estimation import Unfittable
     from remdecay_cli.smoothing.findings import findings, probability_longer
     from remdecay_cli.smoothing.fit import smooth
-    from remdecay_cli.stages.parts.engines import engine_for
+    from remdecay_cli.stages.parts.engines import prepared
     from remdecay_cli.stages.parts.smooth_summary import summarise_smooth
-    from remdecay_cli.stages.parts.study_files import load_study
-    from remdecay_cli.workspace import workers
 
     model, level = context.config.model, context.config.bma.level
-    workers.prepare_process()
-    study = load_study(context.folder)
-    settings, engine = curve_settings(context, study), engine_for(context.config, study)
-    del study  # the engine has its own copy of the traces
+    study, engine = prepared(context)
+    settings = _curve_settings(context, study)
     cells = context.facts(stats.STAGE).modelled * len(engine.all_columns(len(settings.bounds)))
     limits.require("statistics of the fine fit (events × coefficients)", cells, limits.POINTWISE_CELLS, _SMALLER, 30)
     try:
-        result = smooth(engine, settings)
+        with context.reporter.progress("smooth") as advance, headway.following(advance):
+            result = smooth(engine, settings)
     except MemoryError:
         raise RunError(f"Out of memory for the fine steps. {_SMALLER}") from None
     except Unfittable as failure:

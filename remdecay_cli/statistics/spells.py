@@ -24,8 +24,8 @@ from remdecay_cli.statistics.timeline import UNTIMED, Timeline, make_timeline
 from remdecay_cli.study.history import RiskSet
 
 # Spells beyond this many bytes are not kept, but swept again for each pass.
-KEPT_BYTES = 500_000_000
-_LEAST_BYTES_PER_TRACE = 15
+KEPT_BYTES = 600_000_000
+_LEAST_BYTES_PER_TRACE = 18
 _BYTES_PER_RATE = 8
 # Under saturation no pass needs the changes, so only those of a study with fewer traces than this are kept.
 _SMALL_LOAD = 3_000_000
@@ -213,8 +213,12 @@ class Spells:
         entries = saturation.make_entries(changes, self.terms, engine.timeline, engine.strata(block), engine.instant)
         return self._keep(self._entries, number, entries)
 
-    def keeps_entries(self, number: int) -> bool:
-        return number in self._entries
+    @property
+    def room_for_rates(self) -> bool:
+        """Entries come first, as a sweep costs ten times what their rates do."""
+        kept = list(self._entries.values())
+        needed = _BYTES_PER_RATE * sum(len(entries.move) for entries in kept)
+        return len(kept) == len(self.engine.blocks) and needed <= self._room
 
     def runs(self, pace: Floats | None = None) -> Callable[[int], Runs]:
         """Each block's spells dyad by dyad. `pace` multiplies the exposure of each cell, or if untimed each choice."""
@@ -289,5 +293,4 @@ class Spells:
 
 
 def _bytes(stream: Changes | Runs | Entries) -> int:
-    rates = _BYTES_PER_RATE * len(stream.move) if isinstance(stream, Entries) else 0
-    return sum(array.nbytes for array in stream) + rates
+    return sum(array.nbytes for array in stream)

@@ -13,6 +13,7 @@ from remdecay_cli.study.history import EventHistory, Periods, RiskSet
 # covariate: changes of an outside value. absence: +1 when an actor leaves the risk set, -1 on entering.
 # state: changes of a value that events bring about. Unlike a covariate's, they are not seen at their own instant.
 Role = Literal["memory", "control", "covariate", "absence", "state"]
+_SAMPLE = 100_000
 
 
 @dataclass(frozen=True)
@@ -90,10 +91,11 @@ class Study:
     terms: tuple[Term, ...]
 
     def outline(self) -> "Study":
-        """Without the traces of the statistics, which take most of its memory."""
-        nothing = np.zeros(0, np.int64)
+        """With only a sample of the statistics' traces, which take most of its memory."""
         terms = (
-            replace(term, traces=term.traces.take(nothing)) if term.role in ("memory", "control") else term
+            replace(term, traces=term.traces.take(np.arange(0, len(term.traces), 1 + len(term.traces) // _SAMPLE)))
+            if term.role in ("memory", "control")
+            else term
             for term in self.terms
         )
         return replace(self, terms=tuple(terms))

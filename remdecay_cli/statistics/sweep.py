@@ -82,7 +82,7 @@ def sweep(groups: Groups, onsets: Onsets, cells: Cells, bounds: Floats, term_col
                 due[crossing] = anchor[at + _ONE] + bounds[crossing] + cells.tolerance
                 next_step, soonest = np.uint64(0), due[0]
                 for other in range(_ONE, np.uint64(steps)):
-                    next_step = other if due[other] < soonest else next_step
+                    next_step = np.uint64(other) if due[other] < soonest else next_step
                     soonest = min(soonest, due[other])
             while onset_time[onset] < limit:
                 group = onset_group[onset]

@@ -4,6 +4,7 @@ The kernels release the GIL, so threads use every core, share one copy of the tr
 """
 
 import contextlib
+import contextvars
 import ctypes
 import functools
 from collections.abc import Callable, Generator, Iterable
@@ -35,12 +36,6 @@ def prepare_process() -> None:
         mallopt(_M_ARENA_MAX, 1)  # or each thread holds on to free memory that no other can use
 
 
-def release_memory() -> None:
-    """Give back what large arrays left behind, before others of another size take their place."""
-    with contextlib.suppress(OSError, AttributeError, TypeError):
-        ctypes.CDLL(None).malloc_trim(0)
-
-
 def affordable(jobs: int, load: int) -> int:
     """As many of the jobs as fit in memory, if each works on `load` traces."""
     each = 5e7 + min(1e9, 400.0 * load)
@@ -55,7 +50,8 @@ def sharing_cores(jobs: int) -> contextlib.AbstractContextManager[None]:
 def map_in_threads(function: Callable[[Item], Result], items: Iterable[Item], jobs: int) -> list[Result]:
     prepare_process()
     with ThreadPoolExecutor(jobs) as pool:
-        return list(pool.map(cores.occupying()(function), items))
+        tasks = [(contextvars.copy_context(), item) for item in items]  # which holds the progress so far
+        return list(pool.map(cores.occupying()(lambda task: task[0].run(function, task[1])), tasks))
 
 
 def in_threads(

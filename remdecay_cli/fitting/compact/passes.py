@@ -15,7 +15,7 @@ import numpy as np
 from remdecay_cli.basics.arrays import Floats, Ints
 from remdecay_cli.fitting.passes import AMOUNT, ENTRY, FACTOR, SHIFT, TALLY, Totals, for_width, fresh_rate
 from remdecay_cli.kernels.compiled import inlined, kernel
-from remdecay_cli.kernels.simd import LANES, above, add, line_zeros, load, multiply, multiply_add, rarely, store, summed
+from remdecay_cli.kernels.simd import LANES, above, add, load, multiply, multiply_add, rarely, store, summed, zeros
 from remdecay_cli.statistics.sweep import TABLED, Changes
 
 _TABLED, _ONE = np.uint64(TABLED), np.uint64(1)
@@ -54,7 +54,7 @@ def moments_kernel(width: int) -> Callable[..., None]:
 
     def gather_in_time(changes: Changes, instant: float, effects: Floats, room: Room, reading: Reading) -> None:
         dyads, moves, clocks, amounts, _ = changes
-        (units, rows, outer, squares, state), table, like = room, effects.ravel(), line_zeros(padded)
+        (units, rows, outer, squares, state), table, like = room, effects.ravel(), zeros(padded)
         done = np.uint64(0)
         for event in range(len(reading.stop) + 1):
             stop = np.uint64(reading.stop[event] if event < len(reading.stop) else len(dyads))
@@ -127,7 +127,7 @@ def totals_kernel(width: int) -> Callable[..., None]:
     ) -> None:
         """Every dyad's spell is cut at each cell's end, so no running total can lose digits."""
         dyads, moves, clocks, amounts, first = changes
-        (units, rows, rate), table, like = room, effects.ravel(), line_zeros(width)
+        (units, rows, rate), table, like = room, effects.ravel(), zeros(width)
         since, rest = np.full(len(rate), clock[0]), np.empty(len(rate))
         for cell in range(len(first) - 1):
             total, firsts, seconds = 0.0, like, like

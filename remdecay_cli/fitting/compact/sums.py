@@ -34,7 +34,9 @@ def suits_totals(spells: Spells, columns: int) -> bool:
     return len(engine.codes) * len(engine.timeline.end) <= _CUTS_PER_CHANGE * len(spells.changes(0).dyad)
 
 
-def moments(spells: Spells, room: passes.Room, coefficients: Floats, whole: bool, seen: Floats | None) -> Moments | None:
+def moments(
+    spells: Spells, room: passes.Room, coefficients: Floats, whole: bool, seen: Floats | None
+) -> Moments | None:
     """The first coefficient is the level. A `whole` pass can also write each event's row into `seen`."""
     engine, changes, reading = spells.engine, spells.changes(0), _NO_READING
     if seen is not None:
@@ -68,4 +70,4 @@ def make_room(units: Floats, dyads: int) -> passes.Room:
 
 
 def _returned(last: Floats, first: Floats) -> bool:
-    return np.count_nonzero(np.abs(last - first) < _DRIFT * first) == len(first)
+    return bool(np.count_nonzero(np.abs(last - first) < _DRIFT * first) == len(first))

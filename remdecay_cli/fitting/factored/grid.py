@@ -15,7 +15,7 @@ CHUNK = WIDEST  # lanes that a kernel takes at a time
 # A factor whose log is larger counts as infinite, which rejects a trial step. So no product of three overflows
 # unseen, and no factor that has underflowed to 0 hides a rate that matters.
 _LARGEST_LOG = 230.0
-_GRID_NUMBERS, _WIDEST_SLAB = 20_000_000, 12
+_GRID_NUMBERS, _WIDEST_SLAB = 20_000_000, 16
 
 
 class Stream(NamedTuple):

@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from remdecay_cli.basics import headway
 from remdecay_cli.basics.arrays import Floats
 from remdecay_cli.fitting import baselines
 from remdecay_cli.fitting.estimation import Unfittable, estimate
@@ -16,11 +17,10 @@ from remdecay_cli.fitting.goodness import Goodness, assess, ranks
 from remdecay_cli.fitting.likelihood import Likelihood
 from remdecay_cli.fitting.mixed.likelihood import Mixed
 from remdecay_cli.fitting.mixed.network import Network
-from remdecay_cli.fitting.pilot import Bounds, fit_alone
-from remdecay_cli.stages.parts.engines import engine_for, pilot_for
+from remdecay_cli.fitting.pilot import COLD_PASSES, WARM_PASSES, Bounds, fit_alone
+from remdecay_cli.stages.parts.engines import engine_for, pilot_for, prepared
 from remdecay_cli.stages.parts.examined import examined_model, trial_bounds
 from remdecay_cli.stages.parts.shuffling import Shuffle, refit_shuffled
-from remdecay_cli.stages.parts.study_files import load_study
 from remdecay_cli.stages.running.context import Context
 from remdecay_cli.statistics.spells import Engine, Spells
 from remdecay_cli.statistics.study import Study
@@ -45,9 +45,7 @@ class Assessment:
 
 
 def assess_all(context: Context) -> Assessment:
-    workers.prepare_process()
-    config, bounds, study = context.config, trial_bounds(context), load_study(context.folder)
-    engine, study = engine_for(config, study), study.outline()
+    config, bounds, (study, engine) = context.config, trial_bounds(context), prepared(context)
     prior_sd = config.model.prior_sd or _TRIALS_PRIOR_SD
     models: list[Callable[[], Result]] = [partial(_of_chosen, context, study, engine, bounds, prior_sd)]
     # A rival that is the model itself would tell nothing.
@@ -61,9 +59,8 @@ def assess_all(context: Context) -> Assessment:
     with context.reporter.progress("check", len(models) + count) as advance:
 
         def run(task: Callable[[], object]) -> object:
-            found = task()
-            advance(1)
-            return found
+            with headway.following(advance, COLD_PASSES + WARM_PASSES):
+                return task()
 
         tasks: list[Callable[[], object]] = [models[0], *shuffles, *models[1:]]
         found = workers.map_in_threads(run, tasks, jobs)

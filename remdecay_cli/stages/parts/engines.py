@@ -2,15 +2,32 @@
 
 from collections.abc import Sequence
 
+from remdecay_cli.basics import headway
 from remdecay_cli.basics.errors import InputError
+from remdecay_cli.basics.machine import release_memory
 from remdecay_cli.config.schema import Config
 from remdecay_cli.fitting.estimation import Unfittable
-from remdecay_cli.fitting.pilot import Bounds, Pilot, fit_pilot
+from remdecay_cli.fitting.pilot import COLD_PASSES, Bounds, Pilot, fit_pilot
+from remdecay_cli.stages import stats
 from remdecay_cli.stages.parts.feasibility import require_room_for_random
+from remdecay_cli.stages.parts.study_files import load_study
+from remdecay_cli.stages.running.context import Context
 from remdecay_cli.statistics.blocks import has_actor_traces
 from remdecay_cli.statistics.spells import Engine
 from remdecay_cli.statistics.study import Study
 from remdecay_cli.workspace import workers
+
+
+def prepared(context: Context) -> tuple[Study, Engine]:
+    """The stored study in outline, and its engine. That takes as long as many passes, so a command makes it once."""
+    digest = context.record(stats.STAGE).digest
+    if digest not in context.prepared:
+        workers.prepare_process()
+        study = load_study(context.folder)
+        context.prepared[digest] = study.outline(), engine_for(context.config, study)
+        del study
+        release_memory()
+    return context.prepared[digest]
 
 
 def engine_for(config: Config, study: Study) -> Engine:
@@ -20,9 +37,16 @@ def engine_for(config: Config, study: Study) -> Engine:
     )
     require_room_for_random(config, actors, study.risk.size * every)
     engine = Engine.prepare(study, model.likelihood, model.scaling, model.random)
-    workers.release_memory()
+    release_memory()
     require_room_for_random(config, actors, len(engine.codes) if model.random else 0)
     return engine
+
+
+def shown_pilot(context: Context, stage: str, bag: Sequence[Bounds]) -> Pilot | None:
+    engine = prepared(context)[1]
+    label = f"{stage}, {'variances' if engine.random else 'first model'}"
+    with context.reporter.progress(label) as advance, headway.following(advance, COLD_PASSES):
+        return pilot_for(context.config, engine, bag)
 
 
 def pilot_for(config: Config, engine: Engine, bag: Sequence[Bounds]) -> Pilot | None:

@@ -4,19 +4,19 @@ import contextlib
 import time
 from collections.abc import Sequence
 
+from remdecay_cli.basics import headway
 from remdecay_cli.basics.caching import cached_property
 from remdecay_cli.basics.errors import InputError, abridged, counted
 from remdecay_cli.basics.stopping import finally_or_on_stop
 from remdecay_cli.basics.summary import Summary
 from remdecay_cli.fitting.bag import ModelFit, Problem, fit_batch
-from remdecay_cli.fitting.pilot import Pilot
+from remdecay_cli.fitting.pilot import Bounds, Pilot
 from remdecay_cli.fitting.waic import WaicSettings
 from remdecay_cli.stages.intervals import load_bag
 from remdecay_cli.stages.parts import feasibility
-from remdecay_cli.stages.parts.engines import engine_for, pilot_for
+from remdecay_cli.stages.parts.engines import prepared, shown_pilot
 from remdecay_cli.stages.parts.fit_files import as_part
 from remdecay_cli.stages.parts.random_effects import entangled
-from remdecay_cli.stages.parts.study_files import load_study
 from remdecay_cli.stages.running.context import Context
 from remdecay_cli.workspace import workers
 from remdecay_cli.workspace.cluster import Cluster
@@ -30,22 +30,20 @@ class Work:
     """Loads all that fitting needs, after which the output folder may change without harm."""
 
     def __init__(self, context: Context, progress: Progress) -> None:
-        workers.prepare_process()
         self._context, self.progress = context, progress
-        config, study = context.config, load_study(context.folder)
+        config, (study, self.engine) = context.config, prepared(context)
         first, points = feasibility.scoring(config, study.history, context.unit)
         feasibility.require_pointwise_room(config, points)
         feasibility.require_known_terms(config, [term.name for term in study.terms if term.role == "memory"])
         self.bag = load_bag(context)
         context.store.confirm_turn()  # or another command may have swapped the files just read
         self.waic = WaicSettings(first, config.waic.ahead, config.waic.method, config.waic.draws, config.seed)
-        self.engine = engine_for(config, study)
         self.actors, self.cautions = study.history.actors, list(entangled(study, config.model.random))
         feasibility.require_few_parameters(len(self.engine.all_columns(max(len(model.bounds) for model in self.bag))))
 
     @cached_property
     def pilot(self) -> Pilot | None:
-        return pilot_for(self._context.config, self.engine, [model.bounds for model in self.bag])
+        return shown_pilot(self._context, "fit", [model.bounds for model in self.bag])
 
     def fit_shard(self, shard: Shard) -> Summary:
         models = shard.models(len(self.bag))
@@ -83,18 +81,23 @@ class Work:
                 self.progress.save(as_part(unsaved))
                 unsaved.clear()
 
+        problem = Problem(self.engine, self.waic, context.config.model.prior_sd, self.pilot)
         with reporter.progress("fit", len(models), len(models) - len(todo)) as advance:
-            problem = Problem(self.engine, self.waic, context.config.model.prior_sd, self.pilot)
+
+            def fit_here(problem: Problem, batch: Sequence[tuple[int, Bounds]]) -> list[ModelFit]:
+                with headway.following(lambda share: advance(share * len(batch))):
+                    return fit_batch(problem, batch)
+
             if cluster:
                 results = cluster.map(fit_batch, problem, batches)
             else:
                 jobs = workers.affordable(options.jobs, self.engine.load)
-                results = workers.in_threads(fit_batch, problem, batches, jobs)
+                results = workers.in_threads(fit_here, problem, batches, jobs)
             due = time.monotonic() + _SAVE_SECONDS
             with contextlib.closing(results), finally_or_on_stop(save):
                 for fits in results:
                     unsaved.extend(fits)
-                    advance(len(fits))
+                    advance(len(fits) if cluster else 0)
                     if unsaved and time.monotonic() >= due:
                         save()
                         due = time.monotonic() + _SAVE_SECONDS

@@ -1,12 +1,13 @@
 """What every stage is given."""
 
 import inspect
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import AbstractContextManager
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Protocol
+from typing import TYPE_CHECKING, Protocol
 
+from remdecay_cli.basics.headway import Advance
 from remdecay_cli.basics.limits import WORKER_WAIT
 from remdecay_cli.basics.summary import Summary
 from remdecay_cli.config.schema import Config
@@ -15,13 +16,17 @@ from remdecay_cli.workspace.parquet import TableFile
 from remdecay_cli.workspace.records import Record
 from remdecay_cli.workspace.store import Store
 
+if TYPE_CHECKING:
+    from remdecay_cli.statistics.spells import Engine
+    from remdecay_cli.statistics.study import Study
+
 
 class Reporter(Protocol):
     def note(self, text: str) -> None: ...
     def warn(self, text: str) -> None: ...
     def result(self, stage: str, summary: Summary) -> None: ...
     def conclude(self, passages: list[dict[str, str]]) -> None: ...
-    def progress(self, label: str, total: int, done: int = 0) -> AbstractContextManager[Callable[[int], None]]: ...
+    def progress(self, label: str, total: int | None = None, done: int = 0) -> AbstractContextManager[Advance]: ...
 
 
 @dataclass(frozen=True)
@@ -49,6 +54,7 @@ class Context:
     aliases: Mapping[Path, str] = field(default_factory=dict)  # what to call input files that are only temporary
     records: dict[str, Record] = field(default_factory=dict)  # of the results known to suit the config
     targets: list[AnyStage] = field(default_factory=list)  # of the command, once it runs
+    prepared: dict[str, tuple["Study", "Engine"]] = field(default_factory=dict)  # for the stages to share, by digest
 
     @property
     def folder(self) -> Path:

@@ -5,6 +5,7 @@ from dataclasses import asdict, replace
 from fnmatch import fnmatchcase
 
 from remdecay_cli.basics.errors import InputError, RunError
+from remdecay_cli.basics.machine import release_memory
 from remdecay_cli.basics.paths import relative
 from remdecay_cli.stages.running.context import Context
 from remdecay_cli.stages.running.displacement import make_room, withdraw, withdraw_unsuited
@@ -136,7 +137,7 @@ class Runner:
         out = Staging(store.staging(), recipe, known, context.unit if context.records else None)
         with workers.sharing_cores(context.options.jobs):
             facts, summary = stage.build(context, out)
-        workers.release_memory()
+        release_memory()
         declared = stage.files(context)
         assert all(any(fnmatchcase(name, own) for own in declared) for name in out.names), "undeclared files"
         if stage.looks and (earlier := store.record(stage.name)) and recipe.same_numbers(earlier):
