@@ -47,7 +47,7 @@ def estimate(likelihood: Likelihood, prior_sd: float | None = None, start: Float
         return Evaluation(loglik - float(pull @ coefficients) / 2, score - pull, curvature, expected)
 
     first, observed = _safe_start(likelihood, objective, start), likelihood.observed
-    size = np.sqrt(np.einsum("ij,ij->j", observed, observed) / likelihood.events)
+    size = np.sqrt(np.einsum("ij,ij->j", observed, observed, dtype=np.float64) / likelihood.events)
     unseen = (size < 1e-10) & (precision == 0)
     if unseen.any() and (failure := _unseen(likelihood, np.flatnonzero(unseen).tolist())):
         raise failure

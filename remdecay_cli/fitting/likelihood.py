@@ -1,10 +1,10 @@
 """The log-likelihood of a stepwise model: a Poisson process on spells, or a choice at each event time."""
 
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 
-from remdecay_cli.basics import headway
+from remdecay_cli.basics import headway, machine
 from remdecay_cli.basics.arrays import Floats
 from remdecay_cli.basics.caching import cached_property
 from remdecay_cli.fitting import integrals
@@ -70,16 +70,16 @@ class Likelihood:
 
     @cached_property
     def observed_sum(self) -> Floats:
-        if self.events * len(self.columns) <= _LARGEST_OBSERVED:
-            return np.ones(self.events) @ self.observed
-        blocks = self.spells.each(lambda number: self._replay(number).sum_at_events())
-        return np.concatenate([self.cell_events @ self.timeline.baseline, np.sum(list(blocks), axis=0)])
+        return np.ones(self.events) @ self.observed
 
     def _replay(self, number: int) -> Replay:
         return Replay(self.spells, self.spells.engine.blocks[number], self.spells.changes(number, for_passes=True))
 
     def warm_up(self) -> None:
         """Fill the caches, after which threads may share this object."""
+        if self.events * len(self.columns) > _LARGEST_OBSERVED:
+            blocks = list(self.spells.each(lambda number: self._replay(number).sum_at_events()))
+            self.observed_sum = np.concatenate([self.cell_events @ self.timeline.baseline, np.sum(blocks, axis=0)])
         self.given(self.null(), None, None)
 
     @cached_property
@@ -140,12 +140,24 @@ class Likelihood:
         """One pass with fixed offsets, whose own share of the events' log rates is left out."""
         with np.errstate(all="ignore"):  # a trial step may overflow, and is then rejected
             log_rate = self.log_rate(coefficients, None if own is None else own.offset)
+            self._tidy()
             if self.ordinal:
                 found = self._untimed(log_rate, basis, None if own is None or basis is None else own.centre)
             else:
                 found = self._timed(coefficients, log_rate, basis)
+        self._tidy()
         headway.passed(_PLAIN_PASS if basis is None else 1.0)
         return found
+
+    def lighten(self) -> None:
+        """For a large model that needs no WAIC. Beside their sum, the events' rows only guide a climb's steps."""
+        if self.events * len(self.columns) > _LARGEST_OBSERVED:
+            self.observed_sum, self.observed = self.observed_sum, cast(Floats, self.observed.astype(np.float32))
+
+    def _tidy(self) -> None:
+        """The heap's free room is of no use to arrays as large as those of such a model."""
+        if self.events * len(self.columns) > _LARGEST_PART:
+            machine.release_memory()
 
     def _timed(self, coefficients: Floats, log_rate: LogRate, basis: Floats | None) -> Pass:
         baseline: Floats
@@ -177,7 +189,9 @@ class Likelihood:
         """The information is Σ w·(x - m)·(x - m)', with m the mean of x less `centre` at each choice."""
         choices, events = integrals.totals(self.spells, log_rate, basis, centre), self.timeline.choices.events
         pace = events / choices.rate  # Breslow's baseline
+        self._tidy()
         sums = integrals.moments(self.spells, log_rate, basis, pace)
+        self._tidy()
         loglik = float(-events @ np.log(choices.rate))
         if not abs(sums.by_dyad.sum() - self.events) < 1e-7 * self.events:  # the rates span too many digits
             loglik = -np.inf

@@ -121,6 +121,7 @@ def _fine_fit(engine: Engine, settings: Settings, prior_sd: float) -> tuple[Pilo
         pilot = fit_alone(engine, coarse, prior_sd)[0]
     machine.release_memory()
     likelihood = likelihood_for(engine, bounds, pilot)
+    likelihood.lighten()
     usual, likelihood.tolerance = likelihood.tolerance, _FINE_SLACK * len(likelihood.columns)
     with headway.part(_FINE_SHARE, WARM_PASSES):
         fine = estimate(likelihood, prior_sd, averaging(engine, bounds, coarse) @ pilot.model.coefficients)

@@ -175,7 +175,7 @@ class Spells:
         low, count = 0, len(self.engine.blocks)
         while low < count:
             size = cores.available()
-            if len(self._entries) == count:  # then a larger wave takes no more memory, and evens out the work
+            if self.room_for_rates:  # then a larger wave takes no more memory, and evens out the work
                 size *= 4
             yield range(low, min(low + size, count))
             low += size
