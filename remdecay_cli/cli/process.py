@@ -1,5 +1,6 @@
 """Set up a process that runs one command."""
 
+import atexit
 import contextlib
 import gc
 import logging
@@ -22,6 +23,7 @@ def take_over_process() -> None:
     # Before NumPy loads: BLAS threads would fight the workers.
     os.environ.update(dict.fromkeys(("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"), "1"))
     gc.set_threshold(200_000)  # or it searches a large file's rows again and again while they are read
+    atexit.register(gc.freeze)  # or Python spends a second on the garbage of a process that is ending
     logging.getLogger("matplotlib").setLevel(logging.ERROR)  # it reports a read-only home folder, and then copes
     for number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(number, _stop)
