@@ -72,7 +72,8 @@ def maximise(
         elif poisson and previous == np.inf and here.information is not None:
             step = _bent(step, inverse, likelihood.observed, distance)
         for halving in range(_HALVINGS):
-            there = objective(coefficients + step, exact and halving == 0)
+            # One halving mostly suffices, and the next step then needs the information.
+            there = objective(coefficients + step, halving == 1 or (exact and halving == 0))
             if there.loglik >= here.loglik - 1e-11 * abs(here.loglik) - slack and np.isfinite(there.score).all():
                 break
             step = step / 2

@@ -5,12 +5,14 @@ lpd = loglik + (g'Σg - tr(HΣ)) / 2. That expansion fails at influential points
 Scores are conditional on the random effects, which follow the coefficients: x counts less its dyad's centre.
 """
 
+from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import lru_cache, partial
 from typing import NamedTuple
 
 import numpy as np
 
+from remdecay_cli.basics import cores
 from remdecay_cli.basics.arrays import Floats, Ints
 from remdecay_cli.basics.caching import cached_property
 from remdecay_cli.fitting import integrals
@@ -19,7 +21,9 @@ from remdecay_cli.fitting.factored.within import spells_within
 from remdecay_cli.fitting.likelihood import Likelihood
 from remdecay_cli.fitting.passes import Totals
 from remdecay_cli.kernels.compiled import kernel
+from remdecay_cli.statistics.blocks import Block
 from remdecay_cli.statistics.replay import Replay
+from remdecay_cli.statistics.sweep import Changes
 
 _INFLUENTIAL = 0.1  # tr(HΣ) above which `auto` uses draws
 # Within a drawn point, `auto` expands exp to second order for spells whose log rate has a variance below
@@ -189,10 +193,11 @@ class _Sampler:
         sums = sums[np.argsort(choices.point[sums], kind="stable")]
         first_sum = np.append(np.searchsorted(choices.point[sums], points), len(sums))
         expected = np.zeros((len(sums), noise.shape[1]))
-        for (block, changes), place in zip(likelihood.spells, engine.places, strict=True):
+
+        def add(block: Block, changes: Changes, place: slice, waiting: Iterator[int]) -> None:
             replay, strata = Replay(likelihood.spells, block, changes), engine.strata(block)
-            for number, point in enumerate(points):
-                for cell in range(first_cell[point], timeline.point_cell[point] + 1):
+            for number in waiting:
+                for cell in range(first_cell[points[number]], timeline.point_cell[points[number]] + 1):
                     if engine.factored:
                         expected[number] += self._from_parts(replay, cell, level, noise)
                         continue
@@ -201,6 +206,11 @@ class _Sampler:
                         kept = strata[dyads] == choices.stratum[sums[row]] if choices.stratified else slice(None)
                         whitened, logs = self._spells(cell, rows[kept], exposure[kept], place.start + dyads[kept])
                         expected[row] += self._expected(whitened, logs + level, noise)
+
+        for (block, changes), place in zip(likelihood.spells, engine.places, strict=True):
+            # Each thread takes the next point that is left, and no sum spans two points.
+            threads = [iter(range(len(points)))] * min(cores.available(), len(points))
+            likelihood.spells.share(partial(add, block, changes, place), threads)
         if likelihood.ordinal:
             expected = np.add.reduceat(choices.events[sums, None] * (np.log(expected) - level), first_sum[:-1], axis=0)
         drawn = self.observed.log_rate[points, None] + self.observed.rows[points] @ (self.root @ noise)
