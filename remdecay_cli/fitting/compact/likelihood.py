@@ -1,7 +1,5 @@
 """The timed likelihood of a small network with a constant baseline, as in the paper."""
 
-import copy
-
 import numpy as np
 
 from remdecay_cli.basics.arrays import Floats
@@ -22,11 +20,6 @@ class Compact(Likelihood):
     def __init__(self, spells: Spells) -> None:
         super().__init__(spells)
         self._room = sums.make_room(spells.units, len(spells.engine.codes))
-
-    def fork(self) -> "Compact":
-        twin = copy.copy(self)
-        twin._room = sums.make_room(self.spells.units, len(self.spells.engine.codes))
-        return twin
 
     def approach(self, coefficients: Floats, exact: bool, precision: Floats) -> Evaluation:
         seen = None if "observed" in vars(self) else np.empty((self.events, len(self.columns)))

@@ -1,0 +1,131 @@
+"""The kernels for small networks against the plain version, and the shortcuts of very large models."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from dense import Dense, Event
+from dense_mixed import Rows
+from test_against_dense import Case
+from test_passes import STATISTICS, order_of, prepared
+
+from remdecay_cli.basics import cores
+from remdecay_cli.fitting import likelihood as likelihoods
+from remdecay_cli.fitting import waic
+from remdecay_cli.fitting.compact import sums
+from remdecay_cli.fitting.compact.likelihood import Compact, plain_likelihood
+from remdecay_cli.fitting.estimation import estimate
+from remdecay_cli.fitting.likelihood import Likelihood, OwnEffects
+from remdecay_cli.stages.parts.study_files import load_study
+from remdecay_cli.statistics import spells
+from remdecay_cli.statistics.spells import Engine, Spells
+from remdecay_cli.statistics.sweep import TABLED
+
+
+def assert_as_plain(model, rows, order, beta):
+    (logliks, expected), x = rows.pointwise(beta, np.zeros(len(order))), rows.x
+    whole, quick = (model.approach(beta, exact, 0 * beta) for exact in (True, False))
+    for found in (whole, quick):
+        assert found.loglik == pytest.approx(logliks.sum(), abs=1e-6)
+        np.testing.assert_allclose(found.score, rows.event_x.sum(axis=0) - expected @ x, atol=1e-6)
+        np.testing.assert_allclose(found.expected, np.bincount(rows.dyad, expected)[order], atol=1e-6)
+    assert quick.information is None
+    np.testing.assert_allclose(whole.information, x.T @ (expected[:, None] * x), rtol=1e-7, atol=1e-5)
+    np.testing.assert_allclose(model.observed, Likelihood(model.spells).observed, atol=1e-9)
+
+
+def no_general_road(*_):
+    raise AssertionError("the compact kernels gave up")
+
+
+@pytest.mark.parametrize("name", ["exact", "paper"])
+@pytest.mark.parametrize(
+    "features", [[], ["weights", "gaps"], ["types", "window"], ["dyad_covariate", "controls", "endless"]], ids=str
+)
+def test_a_pass(project, monkeypatch, name, features):
+    case, study, engine = prepared(project, name, features)
+    rows, model = Rows(Dense(**case.plain), name), plain_likelihood(Spells(engine, case.plain["bounds"]))
+    assert isinstance(model, Compact)
+    monkeypatch.setattr(Likelihood, "approach", no_general_road)
+    beta = model.null() + np.random.default_rng(1).normal(0, 0.02, len(model.columns))
+    assert_as_plain(model, rows, order_of(rows, study, engine), beta)
+
+
+@pytest.mark.parametrize("size", [TABLED - 2, TABLED - 1, TABLED, TABLED + 9])
+def test_more_traces_in_a_group_than_its_word_can_count(project, size):
+    """One late leg closes a path with each early one, and some of them arrive only once it is forgotten."""
+    case = Case(project, [], 3, STATISTICS)
+    legs = [Event(77 + number % 23, "A", "C", "pos", 1.0) for number in range(size)]
+    repeats = [Event(100, "C", "D", "pos", 1.0)] + [Event(150, "B", "E", "pos", 1.0)] * size
+    case.plain["events"] = sorted(case.plain["events"] + legs + repeats)
+    project.write("events.csv", pd.DataFrame(case.plain["events"])).configure(**case.config).run("stats")
+    study = load_study(project.output)
+    engine, rows = Engine.prepare(study, "exact", "count"), Rows(Dense(**case.plain), "exact")
+    model = plain_likelihood(Spells(engine, case.plain["bounds"]))
+    assert_as_plain(model, rows, order_of(rows, study, engine), model.null() + 0.01)
+
+
+@pytest.mark.parametrize("effect", [-0.2, 0.2])
+def test_a_rate_that_leaves_the_range_is_noticed(project, effect):
+    case, study, engine = prepared(project, "exact", [], burst=4000.0)
+    model = Spells(engine, case.plain["bounds"])
+    beta = np.append([-4.0, effect], np.zeros(8))
+    assert sums.moments(model, sums.make_room(model.units, 20), beta, True, None) is None
+    assert sums.totals(model, np.zeros(20), beta[1:], np.eye(9), None) is None
+    if effect < 0:  # a rate of 0 does no harm, so the general road must give the answer
+        rows = Rows(Dense(**case.plain), "exact")
+        assert_as_plain(Compact(model), rows, order_of(rows, study, engine), beta)
+
+
+@pytest.mark.parametrize("name", ["exact", "paper"])
+def test_totals_in_a_basis_and_about_centres(project, name):
+    case, study, engine = prepared(project, name, ["weights"])
+    rows, rng = Rows(Dense(**case.plain), name), np.random.default_rng(2)
+    effects, basis = rng.normal(0, 0.1, 9), rng.normal(size=(9, 10))
+    start, centre, order = rng.normal(size=20), rng.normal(size=(20, 10)), order_of(rows, study, engine)
+    found = sums.totals(Spells(engine, case.plain["bounds"]), start[order], effects, basis, centre[order])
+    x = rows.x[:, 1:]
+    rate, y = rows.exposure * np.exp(start[rows.dyad] + x @ effects), x @ basis - centre[rows.dyad]
+    plain = np.transpose([np.bincount(rows.point, rate * column) for column in (1, *y.T, (y**2).sum(axis=1))])
+    ours = np.column_stack([found.rate, found.first[:, :10], found.second])
+    # The plain version ends with the wait after the last event.
+    np.testing.assert_allclose(ours[1 : len(plain)], plain[:-1], rtol=1e-6, atol=1e-6)
+
+
+@pytest.mark.parametrize("features", [["presence"], ["calendar"], ["saturating"]], ids=str)
+def test_other_designs_take_the_general_road(project, features):
+    case, _, engine = prepared(project, "exact", features)
+    assert not isinstance(plain_likelihood(Spells(engine, case.plain["bounds"])), Compact)
+
+
+@pytest.mark.parametrize("name", ["exact", "receiver_choice"])
+def test_threads_change_no_bit_of_the_draws(project, monkeypatch, name):
+    monkeypatch.setattr(spells, "SHARED_LOAD", 0)
+    case, _, engine = prepared(project, name, ["gaps"])
+    model = plain_likelihood(Spells(engine, case.plain["bounds"]))
+    fit, settings = estimate(model, 0.7), waic.WaicSettings(method="draws", draws=60)
+    alone = waic.waic(model, fit, settings).pointwise
+    with cores.allowing(3):
+        np.testing.assert_array_equal(waic.waic(model, fit, settings).pointwise, alone)
+
+
+@pytest.mark.parametrize("scaling", [[], ["saturating"]], ids=str)
+def test_a_very_large_model_saves_memory_without_changing_its_numbers(project, monkeypatch, scaling):
+    _, _, engine = prepared(project, "ordinal", [*scaling, "weights"])
+    rng, bounds = np.random.default_rng(4), [1, 2, 4, 6, 9, 13, 18, 24]
+    beta, own = rng.normal(0, 0.05, 24), OwnEffects(rng.normal(size=20), rng.normal(size=(20, 24)))
+
+    def numbers():
+        warm, light = (Likelihood(Spells(engine, bounds)) for _ in range(2))
+        warm.warm_up()
+        light.lighten()
+        found, by_dyad = warm.given(beta, np.eye(24), own)
+        return [*found, by_dyad, estimate(light, 0.7).coefficients], ("observed" in vars(warm), light.observed.dtype)
+
+    usual, kept = numbers()
+    assert kept == (True, np.float64)
+    monkeypatch.setattr(likelihoods, "_LARGEST_OBSERVED", 0)
+    monkeypatch.setattr(likelihoods, "_LARGEST_PART", 0)
+    thrifty, kept = numbers()
+    assert kept == (False, np.float32)
+    for found, expected in zip(thrifty, usual, strict=True):
+        np.testing.assert_allclose(found, expected, atol=1e-8)
