@@ -115,10 +115,6 @@ class Likelihood:
         """What random effects add to each dyad. Coefficients that lie `near` the last ones need no pass."""
         return None
 
-    def at_events(self, coefficients: Floats, step: Floats, here: Evaluation) -> tuple[Floats, Floats]:
-        """The events' log rates, and how far a step from the last evaluation would raise them."""
-        return self.observed @ coefficients, self.observed @ step
-
     def wobble(self) -> Floats:
         """Columns that say how far each independent error of the random effects' variances moves the last score."""
         return np.zeros((len(self.columns), 0))

@@ -14,6 +14,8 @@ _NEAREST, _FARTHEST, _ERROR_IN_STD_ERROR = 1e-9, 4e-6, 2e-6
 _FAR = 100.0
 # From so far off, no event's log rate may rise more than this above the highest. Raw counts have the heavier tails.
 _RISE = {"count": 3.0, "saturating": 4.0}
+# A climb with slack ends short of the maximum, so another path would change the digits that users have published.
+_RISE_WITH_SLACK = 2.0
 _SLIGHT = 0.05  # of a step's squared length: a larger bend is no small correction
 _ITERATIONS = 150
 _HALVINGS = 40
@@ -46,9 +48,8 @@ def maximise(
     objective: Objective, start: tuple[Floats, Evaluation], likelihood: Likelihood, guess: Floats | None
 ) -> Maximum | None:
     """Climb the `likelihood`, with any prior in `objective`. `guess` stands in if `start` has no information."""
-    (coefficients, here), slack = start, likelihood.tolerance
-    rise = _RISE[likelihood.spells.engine.scaling]
-    poisson = not (likelihood.ordinal or likelihood.spells.engine.random)
+    (coefficients, here), slack, events = start, likelihood.tolerance, likelihood.observed
+    rise = _RISE_WITH_SLACK if slack else _RISE[likelihood.spells.engine.scaling]
     if not np.isfinite(here.loglik):
         return None
     inverse, previous = None if guess is None else invert(guess), np.inf
@@ -67,10 +68,10 @@ def maximise(
         progress = distance / previous if previous > 0 else 1.0
         # The information is worth its cost when progress is slow, and is needed once the end is near.
         exact = progress > 0.3 or distance * max(progress, 1e-3) < tolerance
-        if distance > _FAR and (share := _safe_share(*likelihood.at_events(coefficients, step, here), rise)) < 1:
+        if distance > _FAR and (share := _safe_share(events @ coefficients, events @ step, rise)) < 1:
             step, exact = share * step, True
-        elif poisson and previous == np.inf and here.information is not None:
-            step = _bent(step, inverse, likelihood.observed, distance)
+        elif not (slack or likelihood.ordinal) and previous == np.inf and here.information is not None:
+            step = _bent(step, inverse, events, distance)
         for halving in range(_HALVINGS):
             # One halving mostly suffices, and the next step then needs the information.
             there = objective(coefficients + step, halving == 1 or (exact and halving == 0))

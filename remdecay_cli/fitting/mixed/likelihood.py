@@ -88,14 +88,6 @@ class Mixed(Likelihood):
     def restart(self, variances: Variances, state: State) -> None:
         self.variances, self.state, self._start, self._best = variances, state, state, -np.inf
 
-    def at_events(self, coefficients: Floats, step: Floats, here: Evaluation) -> tuple[Floats, Floats]:
-        """The random effects take back much of a step, and under an untimed likelihood so does the baseline."""
-        (log_rates, rises), dyads = super().at_events(coefficients, step, here), self.spells.engine.event_dyad
-        offset = self.state.moved(coefficients).offset
-        follow = self.state.moved(coefficients + step).offset - offset
-        level = ((self.observed_sum - here.score) @ step + here.expected @ follow) / self.events * self.ordinal
-        return log_rates + offset[dyads], rises + follow[dyads] - level
-
     def wobble(self) -> Floats:
         assert self.linearised is not None
         means = self.linearised.means
