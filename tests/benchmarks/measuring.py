@@ -14,6 +14,7 @@ import pandas as pd
 
 ROOT = Path(__file__).parents[2]
 RELEASE = "f6f0adc"
+ROUNDS = 3
 # Run from a small parent, since a child's peak memory starts from its parent's.
 LAUNCHER = """
 import resource, subprocess, sys, time
@@ -54,9 +55,16 @@ def release(command, config, *options):
     return remdecay(command, config, "--output", f"{config}.release", *options, PYTHONPATH=_release_folder())
 
 
-def fit_cost(config, *options, run=remdecay):
-    run("intervals", config, *options)
-    return run("fit", config, *options)
+def in_turns(command, *entries):
+    """The median cost of each (run, config). Taking turns spreads the machine's slow spells over all of them."""
+    rounds = [[run(command, config, "--force") for run, config in entries] for _ in range(1 + ROUNDS)]
+    return [sorted(costs)[ROUNDS // 2] for costs in zip(*rounds[1:], strict=True)]  # the first round compiles
+
+
+def fit_costs(*entries):
+    for run, config in entries:
+        run("intervals", config)
+    return in_turns("fit", *entries)
 
 
 def per_model(name, count, *model):

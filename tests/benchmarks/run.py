@@ -16,9 +16,9 @@ os.environ.update(dict.fromkeys(("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS"), "1"
 import numpy as np
 import pandas as pd
 from logs import THREE, UNEQUAL, analysis, email_like, simulated, sparse
-from measuring import ROOT, fit_cost, per_model, release, remdecay
+from measuring import ROOT, fit_costs, in_turns, per_model, release, remdecay
 
-DEGREES = [f"{way}degree_{end}" for way in ("in", "out") for end in ("sender", "receiver")]
+WITH_DEGREES = THREE[:2] + [f"{way}degree_{end}" for way in ("in", "out") for end in ("sender", "receiver")]
 RANDOM = ["actors", "pairs"]
 ADJUSTED = {"likelihood": "ordinal", "random": RANDOM}
 FOUR_STEPS = [[0.05, 0.5, 2, 7]]
@@ -36,12 +36,6 @@ def with_random_effects(name, count, scaling):
     for likelihood in ("exact", "ordinal"):
         plain, mixed = (per_model(name, count, likelihood, scaling, random) for random in ((), RANDOM))
         yield f"`{likelihood}` {plain * 1000:.0f} ms, and {mixed / plain:.1f} times that with random effects"
-
-
-def warm_up(statistics=THREE, model=None, command="fit", run=remdecay, steps=4):
-    """Compile what a model needs, on a short log."""
-    events = simulated("short", 3000, actors=60, baseline=0.002, initial=0.2)
-    run(command, analysis("warm", events, statistics, (model or {}) | {"prior_sd": 2}, bounds=[[*range(1, steps + 1)]]))
 
 
 def from_init(name, events, *options):
@@ -63,14 +57,12 @@ def paper(_):
     import baseline
 
     events = simulated("paper", 7567)
-    for run in (remdecay, release):
-        run("run", analysis("warm", events, max_lag=180, per_shape=2))
     config = analysis("paper", events, max_lag=180)
-    whole, before = remdecay("run", config), release("run", config)
+    whole, before = in_turns("run", (remdecay, config), (release, config))
     report("`run` at the paper's size, 1,503 models", beside(whole, before, "the release's time"))
     ours, theirs = (pd.read_parquet(f"{name}/coefficients.parquet") for name in ("paper", f"{config}.release"))
     np.testing.assert_allclose(ours.estimate, theirs.estimate, atol=1e-6)
-    report("its `fit` alone", beside(*(run("fit", config, "--force") for run in (remdecay, release)), "the release's"))
+    report("its `fit` alone", beside(*fit_costs((remdecay, config), (release, config)), "the release's"))
     report("its `smooth` alone", remdecay("smooth", config, "--force"))
     report("one of its models, with WAIC", "; ".join(with_random_effects("paper", 40, "count")))
     times, estimates = baseline.measure(pd.read_csv(events), [10, 30, 80, 180])
@@ -83,30 +75,25 @@ def paper(_):
 
 
 def emails(options):
-    events, saturating = options.emails or email_like(), {"scaling": "saturating"}
-    for model in ({}, saturating, {"random": RANDOM}):
-        warm_up(model=model)
-        warm_up(THREE[:2] + DEGREES, model)
-    warm_up(run=release)
-    config = analysis("emails", events, bounds=FOUR_STEPS)
-    default = fit_cost(config)
-    report("`fit` of one model on the emails", beside(default, fit_cost(config, run=release), "the release's"))
-    variants = {
-        "with saturating counts": (THREE, saturating),
-        "with four degree statistics in place of transitivity": (THREE[:2] + DEGREES, {}),
-        "with those and random effects": (THREE[:2] + DEGREES, {"random": RANDOM}),
-    }
-    for label, (statistics, model) in variants.items():
-        cost = fit_cost(analysis("variant", events, statistics, model, bounds=FOUR_STEPS))
-        report(f"the same {label}", beside(cost, default, "the first"))
+    events, saturating, random = options.emails or email_like(), {"scaling": "saturating"}, {"random": RANDOM}
+    models = [(THREE, {}), (THREE, saturating), (THREE, random), (WITH_DEGREES, {}), (WITH_DEGREES, random)]
+    configs = [analysis(f"emails{n}", events, *model, bounds=FOUR_STEPS) for n, model in enumerate(models)]
+    before, default, saturated, mixed, degrees, both = fit_costs(
+        (release, configs[0]), *((remdecay, config) for config in configs)
+    )
+    report("`fit` of the default model on the emails", beside(default, before, "the release's"))
+    report("with saturating counts", beside(saturated, default, "the default's"))
+    report("with random effects", beside(mixed, default, "the default's"))
+    report("with four degree statistics in place of transitivity", beside(degrees, default, "the default's"))
+    both_ways = beside(both, default, "the default's") + f", and {both.seconds / mixed.seconds:.2f} times the third's"
+    report("with those and random effects", both_ways)
     remdecay("intervals", analysis("bag", events, max_lag=7, per_shape=2))
     report("one model of a bag on the emails", "; ".join(with_random_effects("bag", 3, "count")))
 
 
 def emails_from_init(options):
     events, unit = options.emails or email_like(), [] if options.emails else ["--set", "events.unit=days"]
-    warm_up(THREE[:2])
-    plain = fit_cost(analysis("plain", events, THREE[:2], bounds=FOUR_STEPS))
+    (plain,) = fit_costs((remdecay, analysis("plain", events, THREE[:2], bounds=FOUR_STEPS)))
     remdecay("init", events, "--config", "two.yaml", "--set", "model.statistics=[inertia,reciprocity]", *unit)
     remdecay("smooth", "two.yaml")
     cost = remdecay("smooth", "two.yaml", "--force")

@@ -50,7 +50,8 @@ def make_study(config: Config, observation: Observation) -> tuple[Study, list[Co
     steps = max(map(len, config.intervals.bounds)) if config.intervals.bounds else max(config.intervals.steps)
     size = len(periods.names) + len(outside) + sum(steps if request.role == "memory" else 1 for request in requests)
     states = [(make, name) for key, make in _STATES.items() for name in getattr(model, key)]
-    require_few_parameters(size + len(states) + (model.likelihood in ("exact", "paper")))  # these have an intercept
+    size += len(states) + (model.likelihood in ("exact", "paper"))  # these have an intercept
+    require_few_parameters(size)
     terms = [*trace_terms(history, risk, requests), *(make(name, history, risk) for make, name in states), *outside]
     if observation.presence is not None:
         terms.append(absence_term(observation.presence, history))
@@ -60,7 +61,9 @@ def make_study(config: Config, observation: Observation) -> tuple[Study, list[Co
         from remdecay_cli.fitting.lasting import lasting_terms
 
         horizon = max((request.horizon for request in requests if request.role == "memory"), default=0.0)
-        terms += lasting_terms(Study(history, risk, periods, tuple(terms)), model.scaling, horizon)
+        lasting = lasting_terms(Study(history, risk, periods, tuple(terms)), model.scaling, horizon)
+        require_few_parameters(size + len(lasting))
+        terms += lasting
     names = Counter(["intercept", *periods.names, *(term.name for term in terms if term.role != "absence")])
     if repeated := [name for name, count in names.items() if count > 1]:
         raise InputError(
