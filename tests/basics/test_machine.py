@@ -60,6 +60,7 @@ def test_running_out_of_addresses_is_explained(tiny, monkeypatch, error):
     ("limit", "value", "settings", "message"),
     [
         ("PARAMETERS", 2, [], "coefficients in one model: 3"),
+        ("PARAMETERS", 4, ["model.statistics=transitivity_closure", "model.cliques=true"], "in one model: 5"),
         ("POINTWISE_CELLS", 100, ["bma.weights=stacking"], "pointwise densities"),
         ("LISTED_DYADS", 5, ["model.statistics=outdegree_sender"], "dyads to follow"),
         ("PARAMETERS", 3, ["parametric.terms={reciprocity: linear}"], "not a term with memory"),
