@@ -2,10 +2,31 @@
 
 import contextlib
 import threading
+import time
 from collections.abc import Callable, Iterator
 from contextvars import ContextVar
 
 Advance = Callable[[float], None]
+
+
+class Stopwatch:
+    """Adds up the time of spans that may nest."""
+
+    def __init__(self, clock: Callable[[], float] = time.monotonic) -> None:
+        self._clock, self._depth, self._since, self._earlier = clock, 0, 0.0, 0.0
+
+    def start(self) -> None:
+        self._earlier, self._since, self._depth = self.seconds, self._clock(), self._depth + 1
+
+    def stop(self) -> None:
+        self._earlier, self._since, self._depth = self.seconds, self._clock(), self._depth - 1
+
+    @property
+    def seconds(self) -> float:
+        return self._earlier + (self._clock() - self._since if self._depth else 0.0)
+
+
+COMPILING = Stopwatch()  # that time says nothing of the work that is left
 
 
 class _Part:

@@ -10,3 +10,9 @@ def relative(path: Path, start: Path = Path()) -> Path:
         return Path(os.path.relpath(path, start))
     except ValueError:
         return path.absolute()
+
+
+def without_detours(path: Path) -> Path:
+    """`a/../b` as `b`, unless a link makes that another place."""
+    short = Path(os.path.normpath(path))
+    return short if short.resolve() == path.resolve() else path

@@ -8,6 +8,7 @@ from collections.abc import Callable, Iterator
 from rich import progress
 from rich.console import Console
 
+from remdecay_cli.basics import headway
 from remdecay_cli.basics.headway import Advance
 
 _LINE_SECONDS = 10
@@ -20,7 +21,7 @@ class Meter:
 
     def __init__(self, total: int | None, done: int, clock: Callable[[], float] = time.monotonic) -> None:
         self._total, self._first, self._done, self._clock = total, done, float(done), clock
-        self._started, self._lock = clock(), threading.Lock()
+        self._started, self._compiled, self._lock = clock(), headway.COMPILING.seconds, threading.Lock()
 
     def advance(self, amount: float) -> None:
         with self._lock:
@@ -35,6 +36,10 @@ class Meter:
         return self._clock() - self._started
 
     @property
+    def compiling(self) -> float:
+        return headway.COMPILING.seconds - self._compiled
+
+    @property
     def count(self) -> str:
         percent = f"{int(100 * self.share)}%"
         return percent if self._total is None else f"{int(self._done + _SLACK)}/{self._total} ({percent})"
@@ -44,7 +49,7 @@ class Meter:
         made, left = self._done - self._first, (self._total or 1) - self._done
         if self.share == 1 or made < min(_LEAST_SHARE * (made + left), 1):
             return ""
-        seconds = self.elapsed * left / made
+        seconds = (self.elapsed - self.compiling) * left / made
         size, unit = (3600, "h") if seconds > 7200 else (60, "min") if seconds > 120 else (1, "s")
         return f"about {max(round(seconds / size), 1)} {unit} left"
 
@@ -75,6 +80,7 @@ def as_lines(label: str, meter: Meter, say: Callable[[str], None], always_ends: 
             last = meter.share == 1 and (always_ends or spoke > 0)
             if not ended and (last or meter.elapsed - spoke > _LINE_SECONDS):
                 spoke, ended = meter.elapsed, meter.share == 1
-                say(", ".join(filter(None, [f"{label}: {meter.count} after {spoke:.0f} s", meter.time_left])))
+                once = f" ({meter.compiling:.0f} s of it compiling, which is done once)" * (meter.compiling >= 1)
+                say(", ".join(filter(None, [f"{label}: {meter.count} after {spoke:.0f} s{once}", meter.time_left])))
 
     return advance

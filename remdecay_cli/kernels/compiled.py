@@ -5,10 +5,25 @@ from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
 import numba
+from numba.core import event
 
+from remdecay_cli.basics.headway import COMPILING
 from remdecay_cli.kernels.cache import KernelCache
 
 Function = TypeVar("Function", bound=Callable[..., Any])
+
+
+class _Timer(event.Listener):  # type: ignore[misc]
+    """Numba compiles in one thread at a time."""
+
+    def on_start(self, _event: Any) -> None:
+        COMPILING.start()
+
+    def on_end(self, _event: Any) -> None:
+        COMPILING.stop()
+
+
+event.register("numba:compile", _Timer())
 
 
 def kernel(function: Function) -> Function:

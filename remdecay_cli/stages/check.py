@@ -1,8 +1,9 @@
 """The check stage: the shuffle, the forecast, and the goodness of fit of the smooth curve, the average or a model."""
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from remdecay_cli.basics.arrays import Floats
@@ -16,10 +17,8 @@ from remdecay_cli.workspace.staging import Staging
 
 if TYPE_CHECKING:
     import pandas as pd
-    from matplotlib.figure import Figure
 
     from remdecay_cli.fitting.goodness import Goodness
-    from remdecay_cli.stages.parts.assessment import Assessment
 
 _COUNTS = {"observed": NUMBER, "expected": NUMBER}
 TESTS = TableFile("checks/tests", {"check": TEXT, "statistic": NUMBER, "p_value": NUMBER, "note": TEXT}, compared=False)
@@ -42,45 +41,45 @@ class Facts:
 
 
 def _build(context: Context, out: Staging) -> tuple[Facts, Summary]:
-    from remdecay_cli.plots.checks import checks_figure
+    from remdecay_cli.stages.parts import shuffling
     from remdecay_cli.stages.parts.assessment import assess_all
     from remdecay_cli.stages.parts.check_summary import summarise_checks
-    from remdecay_cli.stages.parts.figures import save_figure
 
     assessment = assess_all(context)
-    results, chosen = assessment.results, _CHOSEN.get(context.config.model.likelihood, "dyad")
+    results = assessment.results
     assert results[0].goodness is not None
     ranked = {result.name: result.ranks for result in results if result.ranks is not None}
-    frames = {}
     for table, rows in _rows(assessment.actors, results[0].goodness, ranked).items():
-        content = from_rows(table.columns, rows)
-        table.write(out, content, {"model": results[0].name})
-        frames[table.name.rpartition("/")[2]] = content.to_pandas()
-    figures = {"checks": lambda: checks_figure(frames, context.unit, chosen)} | _write_trials(context, out, assessment)
-    cautions = {text: None for name, make in figures.items() for text in save_figure(context, out, name, make)}
-    facts, summary = summarise_checks(context, assessment, chosen)
+        table.write(out, from_rows(table.columns, rows), {"model": results[0].name})
+    if shuffled := list(shuffling.rows(assessment.shuffles)):
+        SHUFFLED.write_rows(out, shuffled)
+    forecasts = {own.name: own.forecast for own in results if own.forecast}
+    scores = ((name, *row) for name, own in forecasts.items() for row in zip(own.time, own.log_score, strict=True))
+    FORECAST.write_rows(out, scores)
+    cautions = _draw(context, out, out.folder, out.names)
+    facts, summary = summarise_checks(context, assessment, _chosen(context))
     return facts, replace(summary, warnings=[*summary.warnings, *cautions])
 
 
-def _write_trials(context: Context, out: Staging, assessment: "Assessment") -> dict[str, Callable[[], "Figure"]]:
-    """Write the tables of the shuffle and the forecast, and return the makers of their figures."""
+def _chosen(context: Context) -> str:
+    return _CHOSEN.get(context.config.model.likelihood, "dyad")
+
+
+def _draw(context: Context, out: Staging, folder: Path, files: Collection[str]) -> list[str]:
+    """From the tables among these files. Returns the figures' warnings."""
+    from remdecay_cli.plots.checks import checks_figure
     from remdecay_cli.plots.style import View
     from remdecay_cli.plots.trials import forecast_figure, shuffled_figure
-    from remdecay_cli.stages.parts import shuffling
+    from remdecay_cli.stages.parts.figures import save_figure
 
-    figures: dict[str, Callable[[], Figure]] = {}
-    shuffled = from_rows(SHUFFLED.columns, shuffling.rows(assessment.shuffles))
-    if len(shuffled):
-        SHUFFLED.write(out, shuffled)
+    frames = {own.name.rpartition("/")[2]: own.read(folder).to_pandas() for own in STAGE.tables if own.file in files}
+    figures = {"checks": partial(checks_figure, frames, context.unit, _chosen(context))}
+    if "shuffled" in frames:
         view = View(context.unit, 0, 0, context.config.bma.level, {})
-        figures["shuffled"] = partial(shuffled_figure, shuffled.to_pandas(), _real_curves(context), view)
-    forecasts = {own.name: own.forecast for own in assessment.results if own.forecast}
-    rows = ((name, *row) for name, own in forecasts.items() for row in zip(own.time, own.log_score, strict=True))
-    scores = from_rows(FORECAST.columns, rows)
-    FORECAST.write(out, scores)
-    if len(forecasts) > 1:
-        figures["forecast"] = partial(forecast_figure, scores.to_pandas(), list(forecasts)[1])
-    return figures
+        figures["shuffled"] = partial(shuffled_figure, frames["shuffled"], _real_curves(context), view)
+    if "forecast" in frames and len(models := frames["forecast"]["model"].unique()) > 1:
+        figures["forecast"] = partial(forecast_figure, frames["forecast"], models[1])
+    return list({text: None for name, make in figures.items() for text in save_figure(context, out, name, make)})
 
 
 def _real_curves(context: Context) -> "pd.DataFrame":
@@ -116,12 +115,13 @@ def _rows(
     }
 
 
-STAGE = Stage(
+STAGE: Stage[Facts] = Stage(
     name="check",
     needs=lambda context: [stats.STAGE, intervals.STAGE] if context.config.checks_smooth else [bma.STAGE],
     may_use=lambda context: [smooth.STAGE] * context.config.checks_smooth,
     settings=lambda context: select(context, "check", "plot.format", *_OWN_KEYS * context.config.checks_smooth),
     looks=("plot.format",),
+    redraw=lambda context, out, stored: _draw(context, out, context.folder, stored.files),
     tables=(TESTS, RESIDUALS, OVER_TIME, BY_DYAD, RANKS, SHUFFLED, FORECAST),
     figures=("checks", "shuffled", "forecast"),
     highlights=("tests",),

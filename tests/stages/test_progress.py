@@ -3,11 +3,13 @@
 import contextlib
 import itertools
 
+import numba
 import pytest
 
 from remdecay_cli.basics import headway
 from remdecay_cli.cli.console import Terminal
 from remdecay_cli.cli.progress import Meter, as_lines
+from remdecay_cli.kernels import compiled
 from remdecay_cli.stages.parts import engines
 
 
@@ -48,6 +50,23 @@ def test_one_piece_of_work_is_silent_if_short_and_guesses_nothing_at_first():
         "fit: 25% after 22 s, about 66 s left",
         "fit: 100% after 23 s",
     ]
+
+
+def test_compiling_is_named_and_left_out_of_the_time_left(monkeypatch):
+    said, clock = [], Clock()
+    monkeypatch.setattr(headway, "COMPILING", watch := headway.Stopwatch(clock))
+    advance = as_lines("smooth", Meter(None, 0, clock), said.append, always_ends=False)
+    for step in (watch.start, watch.start, watch.stop, watch.stop):
+        clock.now += 3
+        step()
+    advance(0.25)
+    assert said == ["smooth: 25% after 12 s (9 s of it compiling, which is done once), about 9 s left"]
+
+
+def test_numba_reports_its_compiling():
+    before = compiled.COMPILING.seconds
+    assert numba.njit(lambda: 1)() == 1
+    assert before < compiled.COMPILING.seconds == compiled.COMPILING.seconds
 
 
 def test_a_climb_that_outlasts_its_usual_passes_stays_within_its_part():

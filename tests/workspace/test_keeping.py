@@ -64,6 +64,18 @@ def test_another_format_keeps_the_report_and_the_check_tables(tiny):
     assert (tiny.output / "csv" / "checks_tests.csv").exists()
 
 
+def test_another_format_redraws_the_checks_without_fitting_them_again(tiny, monkeypatch):
+    first, pictures = tiny.json("check")["check"], contents(tiny.output / "figures")
+    with monkeypatch.context() as patch:
+        patch.setattr("remdecay_cli.stages.parts.assessment.assess_all", lambda _: pytest.fail("it was fitted"))
+        assert tiny.json("check", "--set", "plot.format=svg")["check"] == first
+        assert "Set aside" not in tiny.run("check").stderr
+        with pytest.raises(pytest.fail.Exception):
+            tiny.run("check", "--force")
+    assert pictures.items() < contents(tiny.output / "figures").items()
+    assert {path.stem for path in tiny.output.glob("figures/*.svg")} == {"checks", "shuffled", "forecast"}
+
+
 def test_the_parametric_tables_outlive_a_larger_bag(tiny):
     tiny.run("parametric", "--set", "parametric.shapes=exponential")
     table = (tiny.output / "parametric.parquet").read_bytes()

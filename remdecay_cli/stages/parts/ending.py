@@ -1,5 +1,6 @@
 """The one screen with which `run` ends: the answer, the verdicts of the checks, and where the report is."""
 
+from remdecay_cli.basics.paths import without_detours
 from remdecay_cli.basics.summary import show
 from remdecay_cli.report.prose import headlines, reading_aid
 from remdecay_cli.stages import check, report
@@ -20,7 +21,7 @@ def ending(context: Context) -> list[dict[str, str]]:
             )
             for row in effects.rows
         }
-    passages = (answer, _verdicts(context), {"report": str(context.folder / report.FILE)})
+    passages = (answer, _verdicts(context), {"report": str(without_detours(context.folder) / report.FILE)})
     return [passage for passage in passages if passage]
 
 

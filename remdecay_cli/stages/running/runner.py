@@ -55,7 +55,7 @@ class Runner:
                 context.reporter.result(stage.name, record.summary)
         else:
             context.reporter.note(f"{stage.name}: running{self._why_again(stage, recipe)}")
-            context.reporter.result(stage.name, self._build(stage, recipe).summary)
+            context.reporter.result(stage.name, self._build(stage, recipe, record).summary)
         self._done.add(stage)
 
     def attempt(self, stage: AnyStage) -> None:
@@ -130,19 +130,24 @@ class Runner:
                 return f" again ({recipe.difference(entry.record) or entry.record.damage(entry.folder) or '--force'})"
         return ""
 
-    def _build(self, stage: AnyStage, recipe: Recipe) -> Record:
+    def _build(self, stage: AnyStage, recipe: Recipe, in_another_look: Record | None) -> Record:
         context, store = self._context, self._store
         self._inspect_folder()
         known = [table.name for other in context.stages for table in other.tables if table.compared]
         out = Staging(store.staging(), recipe, known, context.unit if context.records else None)
-        with workers.sharing_cores(context.options.jobs):
-            facts, summary = stage.build(context, out)
+        if in_another_look and stage.redraw:
+            summary, cautions = in_another_look.summary, stage.redraw(context, out, in_another_look)
+            summary = replace(summary, warnings=list(dict.fromkeys([*summary.warnings, *cautions])))
+        else:
+            with workers.sharing_cores(context.options.jobs):
+                facts, summary = stage.build(context, out)
+            summary = replace(summary, facts=asdict(facts))
         release_memory()
         declared = stage.files(context)
         assert all(any(fnmatchcase(name, own) for own in declared) for name in out.names), "undeclared files"
         if stage.looks and (earlier := store.record(stage.name)) and recipe.same_numbers(earlier):
             out.continue_from(earlier, store.root)
-        entry = store.seal(stage.name, out.folder, out.record(replace(summary, facts=asdict(facts))))
+        entry = store.seal(stage.name, out.folder, out.record(summary))
         out.afterwards()
         self._install(stage, recipe, entry)
         context.records[stage.name] = entry.record

@@ -9,6 +9,7 @@ from remdecay_cli.config.schema import Config
 from remdecay_cli.workspace.freshness import Recipe, Settings
 from remdecay_cli.workspace.parquet import TableFile
 from remdecay_cli.workspace.progress import Progress
+from remdecay_cli.workspace.records import Record
 from remdecay_cli.workspace.staging import Staging
 
 if TYPE_CHECKING:
@@ -41,6 +42,8 @@ class Stage(Generic[Facts]):
     settings: Callable[["Context"], Settings]
     looks: tuple[str, ...] = ()
     """The settings that change no number. Files made in another look stay, and later stages are not disturbed."""
+    redraw: Callable[["Context", Staging, Record], list[str]] | None = None
+    """In place of `build` if only the looks changed: draws from that stored result, and returns its warnings."""
     borrows: Callable[["Context"], Settings] | None = None
     """If it reads only a few facts of its needs: those facts. Other changes in its needs then do not redo it."""
 
