@@ -212,6 +212,14 @@ class Smooth(Section):
     """The number of fine steps. Default: 32."""
 
 
+class _OrSwitch:
+    """Adds true and false to the JSON Schema. `json_schema_input_type` fails in several releases of Pydantic."""
+
+    @staticmethod
+    def __get_pydantic_json_schema__(schema: Any, handler: Any) -> dict[str, Any]:
+        return {"anyOf": [handler(schema), {"type": "boolean"}]}
+
+
 def _switch(value: Any) -> Any:
     return {"enabled": value} if isinstance(value, str | bool) else value
 
@@ -280,9 +288,7 @@ class Config(Section):
     risk_set: RiskOptions = Field(default_factory=RiskOptions)
     model: Model = Field(default_factory=Model)
     intervals: Intervals = Field(default_factory=dict, validate_default=True)
-    smooth: Annotated[Smooth, BeforeValidator(_switch, json_schema_input_type=Smooth | bool)] = Field(
-        default_factory=Smooth
-    )
+    smooth: Annotated[Smooth, BeforeValidator(_switch), _OrSwitch] = Field(default_factory=Smooth)
     waic: Waic = Field(default_factory=lambda: Waic.model_validate({}))
     bma: Bma = Field(default_factory=Bma)
     parametric: Parametric = Field(default_factory=Parametric)
