@@ -50,6 +50,7 @@ class Likelihood:
         self.columns = spells.engine.all_columns(len(spells.bounds))
         self.lead = self.timeline.baseline.shape[1]
         self.events = len(self.timeline.event_point)
+        self._cells = self.events * len(self.columns)  # of `observed`
 
     @cached_property
     def observed(self) -> Floats:
@@ -76,8 +77,8 @@ class Likelihood:
         return Replay(self.spells, self.spells.engine.blocks[number], self.spells.changes(number, for_passes=True))
 
     def warm_up(self) -> None:
-        """Fill the caches, after which threads may share this object."""
-        if self.events * len(self.columns) > _LARGEST_OBSERVED:
+        """Fill the caches, after which threads may share this object. A large model gets only its rows' sum."""
+        if self._cells > _LARGEST_OBSERVED:
             blocks = list(self.spells.each(lambda number: self._replay(number).sum_at_events()))
             self.observed_sum = np.concatenate([self.cell_events @ self.timeline.baseline, np.sum(blocks, axis=0)])
         self.given(self.null(), None, None)
@@ -147,12 +148,12 @@ class Likelihood:
 
     def lighten(self) -> None:
         """For a large model that needs no WAIC. Beside their sum, the events' rows only guide a climb's steps."""
-        if self.events * len(self.columns) > _LARGEST_OBSERVED:
+        if self._cells > _LARGEST_OBSERVED:
             self.observed_sum, self.observed = self.observed_sum, cast(Floats, self.observed.astype(np.float32))
 
     def _tidy(self) -> None:
         """The heap's free room is of no use to arrays as large as those of such a model."""
-        if self.events * len(self.columns) > _LARGEST_PART:
+        if self._cells > _LARGEST_PART:
             machine.release_memory()
 
     def _timed(self, coefficients: Floats, log_rate: LogRate, basis: Floats | None) -> Pass:

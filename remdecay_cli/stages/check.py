@@ -70,7 +70,7 @@ def _draw(context: Context, out: Staging, folder: Path, files: Collection[str]) 
     from remdecay_cli.plots.checks import checks_figure
     from remdecay_cli.plots.style import View
     from remdecay_cli.plots.trials import forecast_figure, shuffled_figure
-    from remdecay_cli.stages.parts.figures import save_figure
+    from remdecay_cli.stages.parts.figures import save_figures
 
     frames = {own.name.rpartition("/")[2]: own.read(folder).to_pandas() for own in STAGE.tables if own.file in files}
     figures = {"checks": partial(checks_figure, frames, context.unit, _chosen(context))}
@@ -79,7 +79,7 @@ def _draw(context: Context, out: Staging, folder: Path, files: Collection[str]) 
         figures["shuffled"] = partial(shuffled_figure, frames["shuffled"], _real_curves(context), view)
     if "forecast" in frames and len(models := frames["forecast"]["model"].unique()) > 1:
         figures["forecast"] = partial(forecast_figure, frames["forecast"], models[1])
-    return list({text: None for name, make in figures.items() for text in save_figure(context, out, name, make)})
+    return save_figures(context, out, figures)
 
 
 def _real_curves(context: Context) -> "pd.DataFrame":

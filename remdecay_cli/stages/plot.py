@@ -29,13 +29,13 @@ class Facts:
 
 
 def _build(context: Context, out: Staging) -> tuple[Facts, Summary]:
-    from remdecay_cli.stages.parts.figures import save_figure
+    from remdecay_cli.stages.parts.figures import save_figures
 
     config = context.config
     figures = _of_memory(context) if config.model.statistics else _of_effects(context)
-    cautions = {text: None for name, make in figures.items() for text in save_figure(context, out, name, make)}
+    cautions = save_figures(context, out, figures)
     names = ", ".join(figure_file(name, config.plot.format) for name in figures)
-    return Facts(list(out.names)), Summary({"figures": names}, warnings=list(cautions))
+    return Facts(list(out.names)), Summary({"figures": names}, warnings=cautions)
 
 
 def _of_effects(context: Context) -> dict[str, Callable[[], "Figure"]]:

@@ -1,7 +1,7 @@
-"""Save a stage's figure."""
+"""Save a stage's figures."""
 
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import TYPE_CHECKING
 
 from remdecay_cli.plots import style
@@ -14,6 +14,11 @@ if TYPE_CHECKING:  # `plots` must be the first to import Matplotlib
     from matplotlib.figure import Figure
 
 _FONT_CAUTION = "The figures' font lacks some characters of your names. With --format svg, your own fonts draw them."
+
+
+def save_figures(context: Context, out: Staging, makers: Mapping[str, Callable[[], "Figure"]]) -> list[str]:
+    """Returns their warnings, each once."""
+    return list({text: None for name, make in makers.items() for text in save_figure(context, out, name, make)})
 
 
 def save_figure(context: Context, out: Staging, name: str, make: Callable[[], "Figure"]) -> list[str]:
